@@ -30,7 +30,7 @@ from .results.influence import influence, is_estimated
 from .results.mcmc_fit import MCMCFit
 from .results.ml_fit import starts_at_maximum
 from .results.replication import align, presented_like, replicator, scores_and_covariance
-from .screening import Screened, fit_fully, fit_near, screen, screen_classes
+from .screening import Screened, fit_briefly, fit_fully, fit_near, screen, screen_classes
 from .store.loading import load
 from .transforms import BoxCox, Spline
 
@@ -83,6 +83,7 @@ __all__ = [
     "did_you_mean",
     "draw_classes",
     "edit_terms",
+    "fit_briefly",
     "fit_fully",
     "fit_near",
     "influence",

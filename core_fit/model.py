@@ -18,8 +18,7 @@ from .common.wording import suggestion
 from .data.panel import Panel
 from .data.survey import Survey
 from .data.survival import Survival
-from .families import Family, resolve_family
-from .formulas import quote
+from .families import Family
 from .mcmc.priors import Priors
 from .mcmc.sampler import sample
 from .ml.refit import nearest_maximum
@@ -28,11 +27,11 @@ from .predict.subject_curves import try_times
 from .problem.panel_builder import build_panel
 from .problem.problem import Problem
 from .problem.renumbering import renumbered_arguments
-from .problem.specification import Specification, check_fix, check_groups, check_sharing, check_survival, check_times
+from .problem.specification import Specification, checked_specification
 from .results.fit import Fit
 from .results.mcmc_fit import MCMCFit
 from .results.ml_fit import MLFit
-from .transforms import Transform, resolve_transform
+from .transforms import Transform
 
 
 class GrowthMixture:
@@ -113,41 +112,20 @@ class GrowthMixture:
         if not isinstance(data, pd.DataFrame) or data.empty:
             what = "has no rows" if isinstance(data, pd.DataFrame) else f"is a {type(data).__name__}"
             raise InputError(f"data {what}. Give a long pandas DataFrame, with one row a visit.")
-        classes = check_integer(classes, "classes", 1)
-        spec = Specification(
-            formula=formula,
-            subject=subject,
-            time=time,
-            classes=classes,
-            common=common or None,
-            random=f"1 + {quote(str(time))}" if random is None else random,
-            membership=membership,
-            random_cov=check_choice(random_cov, "random_cov", ["full", "diagonal"]),
-            random_by_class=check_sharing(random_by_class, "random_by_class", classes, ("proportional",)),
-            residual_cov=residual_cov,
-            residual_by_class=check_sharing(residual_by_class, "residual_by_class", classes),
-            residual_pairs=check_groups(residual_pairs, "residual_pairs", "Give pairs of times, like [(0, 1)]."),
-            fix=check_fix(fix),
-            equal=check_groups(equal, "equal", 'Give lists of names, like [["mean[1].t", "mean[2].t"]].'),
-            family=resolve_family(family),
-            survival=check_survival(survival),
-            free_times=check_times(free_times),
-            process=process,
-            variance=variance or None,
-            transform=resolve_transform(transform),
-            weights=weights,
-            cluster=cluster,
-            strata=strata,
-        )
-        data = data.copy()
-        panel = build_panel(data, spec)
+        given = {name: value for name, value in locals().items() if name in Specification.__dataclass_fields__}
+        self._build(given, data.copy(), like=None)
+
+    def _build(self, arguments: dict[str, Any], data: pd.DataFrame, like: Panel | None) -> None:
+        """Check the arguments against the data, which no one else may hold. `like` is as in `build_panel`."""
+        spec = checked_specification(**arguments)
+        panel, classes, subject = build_panel(data, spec, like), spec.classes, spec.subject
         if classes > 1 and panel.nsubjects < 2 * classes:
             raise InputError(
                 f"classes={classes} is more than the data can hold: {subject!r} has {panel.nsubjects} subjects, and a "
                 f"class needs at least two. Use at most {max(1, panel.nsubjects // 2)}, and in practice far fewer."
             )
         require_at_most(classes, MOST_CLASSES, "The number of classes", "Use fewer")
-        given = {field.name: getattr(spec, field.name) for field in fields(spec)} | {"random": random}
+        given = {field.name: getattr(spec, field.name) for field in fields(spec)} | {"random": arguments["random"]}
         spec = replace(spec, family=spec.family.settled(panel))
         vars(self).update(_given=given, _data=data, _problem=Problem.build(spec, panel))
 
@@ -225,11 +203,7 @@ class GrowthMixture:
         sandwich = _wants_sandwich(se, method, self.panel.survey)
         starts = None if starts is None else check_integer(starts, "starts", 1)
         seed, problem = check_seed(seed), self._problem
-        if len(problem.table.names) >= self.panel.nobs:
-            raise InputError(
-                f"The model has {len(problem.table.names)} parameters, more than {self.panel.nobs} rows of "
-                f"{self.outcome!r} can hold. Use fewer classes or terms."
-            )
+        require_enough_rows(self)
         options: dict[str, Any] = {"starts": starts, "seed": seed, "n_jobs": n_jobs, "progress": progress}
         if method == "ml":
             if any(value is not None for value in (chains, draws, warmup, priors)):
@@ -256,7 +230,11 @@ class GrowthMixture:
         arguments = self._given | {"data": self._data}
         for name in changes.keys() - arguments.keys():
             raise InputError(f"{name!r} is not an argument of GrowthMixture. {suggestion(name, arguments)}")
-        return GrowthMixture(**(arguments | changes))
+        if "data" in changes:
+            return GrowthMixture(**(arguments | changes))
+        model = object.__new__(GrowthMixture)
+        model._build(self._given | changes, self._data, self.panel)
+        return model
 
     def grid(self, **choices: Iterable[Any]) -> list["GrowthMixture"]:
         """A model for each combination, such as `grid(classes=range(1, 5), residual_by_class=[False, True])`."""
@@ -290,6 +268,15 @@ class GrowthMixture:
         return f"GrowthMixture({as_code(self.formula)}, data, {', '.join(shown)})"
 
     __repr__ = code
+
+
+def require_enough_rows(model: GrowthMixture) -> None:
+    """Refuse to estimate a model that has as many parameters as its data have rows."""
+    if len(model.param_names) >= model.panel.nobs:
+        raise InputError(
+            f"The model has {len(model.param_names)} parameters, more than {model.panel.nobs} rows of "
+            f"{model.outcome!r} can hold. Use fewer classes or terms."
+        )
 
 
 def _wants_sandwich(se: str | None, method: str, survey: Survey) -> bool:

@@ -17,9 +17,9 @@ from .kernels.lattice import Accuracy
 from .ml.attempts import Attempt, best_of, explore, finish
 from .ml.collapse import has_collapsed
 from .ml.refit import nearest_maximum
-from .ml.search import in_order, maximise, nodes_for_starts, stages, usual_starts
+from .ml.search import Effort, in_order, maximise, nodes_for_starts, stages, usual_starts
 from .ml.starts import carried_start, partition_start, single_class_start
-from .model import GrowthMixture
+from .model import GrowthMixture, require_enough_rows
 from .optimise.coordinates import Coordinates
 from .optimise.optimiser import Optimiser
 from .parameters.entries import Kind
@@ -108,11 +108,11 @@ def screen_classes(model: GrowthMixture, seed: int, n_jobs: int | None) -> Itera
     def runner(_: int) -> Callable:
         return partial(run_tasks, label="Starts", n_jobs=n_jobs, progress=False)
 
-    def count(stage: Problem) -> int:
-        return min(usual_starts(stage), int(0.8 * stage.family.numerics.starts))
+    def effort(stage: Problem) -> Effort:
+        return Effort(min(usual_starts(stage), int(0.8 * stage.family.numerics.starts)))
 
     try:
-        for coordinates, attempts in stages(_roughly(model), model.panel.y, count, seed, runner):
+        for coordinates, attempts in stages(_roughly(model), model.panel.y, effort, seed, runner):
             yield _settled(coordinates, model.panel.y, best_of(attempts))
     except InputError:  # No start had a likelihood.
         return
@@ -140,6 +140,13 @@ def _settled(coordinates: Coordinates, y: np.ndarray, attempt: Attempt) -> Scree
 def fit_near(model: GrowthMixture, known: Solution, seed: int) -> Fit:
     """A fit at the maximum beside the quick fit `known`, without any further search."""
     return MLFit.at_maximum(model, nearest_maximum(model._problem, known.problem.params(in_order(known))), seed)
+
+
+def fit_briefly(model: GrowthMixture, seed: int) -> Fit:
+    """What `model.fit("ml", seed=seed)` gives, but the search stops once several starts agree. It uses one core."""
+    require_enough_rows(model)
+    maximum = maximise(model._problem, model.panel.y, starts=None, seed=seed, n_jobs=1, progress=False, brief=True)
+    return MLFit.at_maximum(model, maximum, seed)
 
 
 def fit_fully(model: GrowthMixture, known: Solution, seed: int, n_jobs: int | None) -> Fit:

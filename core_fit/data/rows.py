@@ -22,6 +22,7 @@ class Rows(NamedTuple):
     ids: pd.Index
     by_id: np.ndarray  # The subjects in the order of their ids.
     dropped: pd.DataFrame
+    selection: tuple = ()  # See `selection_of`.
 
 
 def plain_column(values: pd.Series, *, numeric: bool) -> pd.Series:
@@ -56,6 +57,11 @@ def plain_column(values: pd.Series, *, numeric: bool) -> pd.Series:
             "or convert the column with pandas.to_numeric(..., errors='coerce') to treat them as missing."
         )
     return text
+
+
+def selection_of(subject: str, time: str, used: Sequence[str], numeric: Sequence[str]) -> tuple:
+    """What decides the result of `select_rows`, besides the data."""
+    return subject, time, frozenset([time, *used]), frozenset(numeric)
 
 
 def select_rows(data: pd.DataFrame, subject: str, time: str, used: Sequence[str], numeric: Sequence[str]) -> Rows:
@@ -99,7 +105,8 @@ def select_rows(data: pd.DataFrame, subject: str, time: str, used: Sequence[str]
     canonical = np.lexsort((fingerprint, pattern, -np.bincount(owner)))
     by_id = np.argsort(canonical)
     order = np.lexsort((content, times, by_id[owner]))
-    return Rows(frame.iloc[order], source[order], by_id[owner][order], ids[canonical], by_id, dropped)
+    selection = selection_of(subject, time, used, numeric)
+    return Rows(frame.iloc[order], source[order], by_id[owner][order], ids[canonical], by_id, dropped, selection)
 
 
 def _identify(values: pd.Series) -> tuple[np.ndarray, pd.Index]:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .latent import Latent, Products
+from ..kernels.hermite import subject_terms, visit_terms
+from .latent import Latent
 
 
 class Hermite(NamedTuple):
@@ -54,26 +55,23 @@ class Scores(NamedTuple):
 
 def scores_of(latents: Iterable[Latent], later: np.ndarray) -> Scores:
     """Average the terms over a family's draws. `later` (N,) marks the rows after a subject's first."""
-    totals: list[np.ndarray] = []
     for count, products in enumerate((latent.products() for latent in latents), start=1):
-        if count == 1:
+        if count == 1:  # Only the scores differ between the draws, and not their variances.
             directions = directions_for(products.information)
-        terms = _terms(products, directions, later)
-        totals = [mean + (term - mean) / count for mean, term in zip(totals, terms, strict=True)] if totals else terms
-    return Scores(Hermite(*totals[:5]), totals[5], totals[6], Hermite(*totals[7:]))
+            spread = _variances_along(directions, products.information)
+            variances = [np.ascontiguousarray(part) for part in (products.diagonal, products.neighbour)]
+            visits, subjects = np.empty((7, *products.u.shape)), np.empty((5, *spread.swapaxes(0, 1).shape))
+        visit_terms(np.ascontiguousarray(products.u), *variances, later, 1 / count, visits.reshape(7, -1))
+        along = np.ascontiguousarray(directions @ products.projections.swapaxes(0, 1))
+        subject_terms(along, spread, 1 / count, subjects.reshape(5, -1))
+    return Scores(Hermite(*visits[:5]), visits[5], visits[6], Hermite(*subjects))
 
 
-def _terms(products: Products, directions: np.ndarray, later: np.ndarray) -> list[np.ndarray]:
-    u, c, neighbour = products.u, products.diagonal, products.neighbour
-    serial, variance = np.zeros_like(u), np.zeros_like(u)
-    serial[:, 1:] = (u[:, 1:] * u[:, :-1] - neighbour[:, 1:]) * later[1:]
-    variance[:, 1:] = (c[:, 1:] * c[:, :-1] + neighbour[:, 1:] ** 2) * later[1:]
-
+def _variances_along(directions: np.ndarray, information: np.ndarray) -> np.ndarray:
+    """(K, directions, n) the variance of the subjects' scores in each direction."""
     classes, count, axes = directions.shape
     pairs = (directions[..., None] * directions[..., None, :]).reshape(classes, count, axes * axes)
-    v = directions @ products.projections.swapaxes(0, 1)
-    spread = pairs @ products.information.reshape(axes * axes, classes, -1).swapaxes(0, 1)
-    return [*Hermite.of(u, c), serial, variance, *Hermite.of(v.swapaxes(0, 1), np.maximum(spread.swapaxes(0, 1), 0))]
+    return np.ascontiguousarray(pairs @ information.reshape(axes * axes, classes, -1).swapaxes(0, 1))
 
 
 def directions_for(information: np.ndarray) -> np.ndarray:

@@ -9,6 +9,8 @@ from formulaic.parser.types import Term
 
 from ..common.errors import InputError
 from ..common.wording import listing
+from .parsing import term_text
+from .reading import reads_plainly
 from .recipe import Recipe
 
 
@@ -38,6 +40,13 @@ class Design:
                     f"{str(term)!r} in {argument} has a single category, or repeats other terms. Remove it."
                 )
         return cls(argument, recipe.names, recipe.columns, *_orthogonalise(matrix, recipe.names, argument), recipe)
+
+    def was_built_from(self, terms: list[Term], argument: str) -> bool:
+        """Whether building these terms from the same rows, by the ordinary rules, would give this design again."""
+        recipe = self.recipe
+        if recipe is None or recipe.reading.as_format_1 or not reads_plainly():
+            return False
+        return (recipe.argument, recipe.written) == (argument, tuple(map(term_text, terms)))
 
     @cached_property
     def inverse(self) -> np.ndarray:

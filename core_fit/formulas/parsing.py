@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Iterable, Iterator, MutableMapping
+from functools import lru_cache
 from typing import Any
 
 import formulaic
@@ -14,7 +15,7 @@ from formulaic.parser.types import ASTNode, Factor, Term, Token
 from ..common.errors import InputError
 from . import habits
 from .expressions import quote, read_expression
-from .reading import current_reading
+from .reading import current_reading, reads_plainly
 
 
 class WrittenFactor(Factor):
@@ -44,6 +45,10 @@ def parse_terms(text: object, argument: str, *, intercept: bool = True) -> list[
     """The terms of a one-sided formula, such as "1 + t"."""
     if not isinstance(text, str) or not text.strip():
         raise InputError(f'{argument}={text!r} is no formula. Give terms as text, such as "1 + t".')
+    return list((_remembered_terms if reads_plainly() else _read_terms)(text, argument, intercept))
+
+
+def _read_terms(text: str, argument: str, intercept: bool) -> list[Term]:
     parser = _Parser(argument, intercept)
     screen = parser.reading.screen
     if screen:
@@ -63,6 +68,10 @@ def parse_terms(text: object, argument: str, *, intercept: bool = True) -> list[
     if screen:
         screen.check_terms(terms, argument)
     return terms
+
+
+# A search for a model edits and compares the same few formulas thousands of times.
+_remembered_terms = lru_cache(maxsize=512)(_read_terms)
 
 
 def parse_formula(text: object) -> tuple[Term, list[Term]]:

@@ -75,6 +75,11 @@ def current_reading() -> Reading:
     return _CURRENT.get() or Reading()
 
 
+def reads_plainly() -> bool:
+    """Whether the ordinary rules are in force, so that the same text always has the same meaning."""
+    return _CURRENT.get() is None
+
+
 @contextmanager
 def read_with(reading: Reading) -> Iterator[None]:
     """Read every formula by these rules within the block."""

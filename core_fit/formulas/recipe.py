@@ -20,7 +20,7 @@ from ..common.wording import listing
 from . import habits
 from .columns import columns_of, typed_like
 from .factors import FittedFactor, Reach, count_columns
-from .parsing import WrittenFactor, written_factors
+from .parsing import WrittenFactor, term_text, written_factors
 from .reading import current_reading
 
 MOST_EXPANSION = 20 * MOST_TERMS  # Counted before repeats are removed.
@@ -35,6 +35,7 @@ class Recipe:
         factors: What each factor learned from the fitted rows.
         names: The matrix's columns, in the order of the terms.
         widths: How many of them each term has.
+        written: The text of each term.
         reading: The rules by which the terms were read.
     """
 
@@ -45,6 +46,7 @@ class Recipe:
     def __init__(self, terms: list[Term], frame: pd.DataFrame, argument: str) -> None:
         """Use `learn`, which also returns the matrix."""
         self.argument, self.reading = argument, current_reading()
+        self.written = tuple(map(term_text, terms))
         self.columns = tuple(columns_of(terms, frame, argument))
         self._types = {name: frame[name].dtype for name in self.columns}
 

@@ -12,23 +12,19 @@ from llvmlite import ir
 from numba import extending
 from numba.core import ccallback, event, types
 
-# Kernels never allocate, so they go without numba's reference counting (`_nrt`), which would
-# cost more than their arithmetic. "contract" allows fused multiply-add and keeps inf and NaN.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+from .inlining import OPTIONS
+from .inlining import helper as helper
+from .records import as_passed, handed_over
+
 _njit: Any = numba.njit
 
 #: numba's decorator for functions written in LLVM; they are called without their first argument.
 intrinsic: Any = extending.intrinsic
 
 
-def helper(function: Callable[..., Any]) -> Any:
-    """Compile a function that only other kernels call."""
-    return _njit(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-
-
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    return _cached(_njit(function, nogil=True, no_cfunc_wrapper=True, **_OPTIONS))
+    return _cached(_njit(function, nogil=True, no_cfunc_wrapper=True, **OPTIONS))
 
 
 def _cached(compiled: Any) -> Any:
@@ -58,7 +54,7 @@ class Slot:
     """
 
     def __init__(self, *arguments: types.Type) -> None:
-        self._signature = types.void(*arguments)
+        self._signature = types.void(*map(as_passed, arguments))
         self._compiled: dict[Callable[..., None], Any] = {}
         self._lock = threading.Lock()
         signature = self._signature
@@ -67,7 +63,7 @@ class Slot:
         def call(_: Any, address: Any, values: Any) -> Any:
             def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
                 cast = [
-                    context.cast(builder, builder.extract_value(args[1], i), given, wanted)
+                    handed_over(builder, wanted, context.cast(builder, builder.extract_value(args[1], i), given, wanted))
                     for i, (given, wanted) in enumerate(zip(sig.args[1], signature.args, strict=True))
                 ]
                 result = context.get_value_type(types.none)
@@ -84,7 +80,7 @@ class Slot:
         with self._lock:
             if function not in self._compiled:
                 compiled = ccallback.CFunc(
-                    function, (self._signature.args, types.void), locals={}, options=dict(_OPTIONS)
+                    function, (self._signature.args, types.void), locals={}, options=dict(OPTIONS)
                 )
                 _cached(compiled).compile()
                 self._compiled[function] = compiled

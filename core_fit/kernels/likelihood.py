@@ -6,6 +6,7 @@ cost hardly grows with the number of parameters.
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -30,6 +31,7 @@ from .layout import (
     Segments,
     Work,
 )
+from .records import reading
 from .variance_terms import derive_variance_terms, rescale
 
 _density = DENSITY.call
@@ -38,6 +40,8 @@ _integrand = INTEGRAND.call
 _pullback = PULLBACK.call
 _profile = PROFILE.call
 _run_sweep = SWEEP.call
+# Each is (q, m, band), and costs some seconds of compilation.
+_COMMON_SIZES = {(2, 3, 1), (2, 4, 1), (3, 4, 1)}
 
 
 @kernel
@@ -58,8 +62,8 @@ def log_likelihood(
 
 def sweep_for(work: Work) -> Callable[..., None]:
     """The plug-in for `layout.SWEEP`. The commonest sizes have their own, which is up to twice as fast."""
-    commonest = (work.root.shape[1], work.gram.shape[1], work.precision.shape[2]) == (2, 3, 1)
-    return _commonest_sweep if commonest else _any_sweep
+    sizes = work.root.shape[1], work.gram.shape[1], work.precision.shape[2]
+    return _sweep_of_size(*sizes) if sizes in _COMMON_SIZES else _any_sweep
 
 
 def _any_sweep(
@@ -69,29 +73,35 @@ def _any_sweep(
     _sweep(data, work, out, plugs, at, entries, derive, events)
 
 
-def _commonest_sweep(
-    data: Blocks, work: Work, out: Output, plugs: Plugs, at: Segments, entries: np.ndarray, derive: bool, events: bool
-) -> None:
-    """`_sweep`, compiled for the sizes of `_commonest`."""
-    _sweep(data, _commonest(work), out, plugs, at, entries, derive, events)
+@cache
+def _sweep_of_size(q: int, m: int, band: int) -> Callable[..., None]:
+    """`_sweep`, compiled for q random effects, m columns of W and this band of Θ⁻¹."""
+
+    def sweep(
+        data: Blocks, work: Work, out: Output, plugs: Plugs, at: Segments, entries: np.ndarray, derive: bool, events: bool
+    ) -> None:
+        _sweep(data, reading(work, _sized(work, q, m, band)), out, plugs, at, entries, derive, events)
+
+    sweep.__qualname__ = f"_sweep_{q}_{m}_{band}"  # numba names the machine code and its file by this.
+    return sweep
 
 
 @helper
-def _commonest(work: Work) -> Work:
-    """`work` for two random effects, no skew and a diagonal Theta, so that this case is compiled for its sizes."""
+def _sized(work: Work, q: int, m: int, band: int) -> Work:
+    """`work`, with sizes that the compiler can take for constants."""
     return Work(
-        ending(work.columns, (3, WIDTH)),
-        ending(work.solved, (3, WIDTH)),
-        ending(work.gram, (3, 3, WIDTH)),
-        ending(work.root, (2, 2)),
-        ending(work.basis, (2, 2, WIDTH)),
-        ending(work.image, (2, 3, WIDTH)),
-        ending(work.precision, (1, WIDTH)),
-        ending(work.adjoint, (1, WIDTH)),
+        ending(work.columns, (m, WIDTH)),
+        ending(work.solved, (m, WIDTH)),
+        ending(work.gram, (m, m, WIDTH)),
+        ending(work.root, (q, q)),
+        ending(work.basis, (q, q, WIDTH)),
+        ending(work.image, (q, m, WIDTH)),
+        ending(work.precision, (band, WIDTH)),
+        ending(work.adjoint, (band, WIDTH)),
         work.carried,
         work.density,
         work.classes,
-        ending(work.small, (3, 3, WIDTH)),
+        ending(work.small, (m, m, WIDTH)),
         work.square,
         work.shifts,
         work.factors,

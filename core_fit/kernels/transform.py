@@ -14,7 +14,7 @@ import numpy as np
 
 from .jit import helper, kernel
 
-LINEAR, VARIANCE, MAGNITUDE, DECAY, DEGREES, SHAPE, LOGARITHM, CHOLESKY = range(8)
+LINEAR, VARIANCE, MAGNITUDE, DECAY, DEGREES, SHAPE, LOGARITHM, CHOLESKY, CHAIN = range(9)
 
 #: Degrees of freedom stop here, where the t is normal for any practical purpose.
 MOST_DEGREES = 1e4
@@ -79,12 +79,18 @@ def forward(map_: Map, x: np.ndarray, z: np.ndarray, values: np.ndarray) -> None
     """Compute the values at x.
 
     A single coordinate goes through `bend`. A CHOLESKY run holds the lower triangle of a matrix C, row by row, and its
-    z is that of C C'. Then values = matrix' z + constant.
+    z is that of C C'. A CHAIN is the same for a C with only its diagonal and the cells just left of that, so that in
+    C C' only neighbours covary. Then values = matrix' z + constant.
 
     Shapes: `x` (p,) is read; `z` (p,) and `values` (values,) are filled.
     """
     for run in range(map_.runs.shape[0]):
         kind, first, order = map_.runs[run, 0], map_.runs[run, 1], map_.runs[run, 2]
+        if kind == CHAIN:
+            z[first] = x[first] * x[first]
+            for j in range(first + 1, first + 2 * order - 1, 2):  # x[j] is left of the diagonal cell x[j + 1].
+                z[j], z[j + 1] = x[j] * x[j - 1], x[j] * x[j] + x[j + 1] * x[j + 1]
+            continue
         if kind != CHOLESKY:
             z[first] = bend(kind, x[first])[0]
             continue
@@ -118,6 +124,13 @@ def backward(map_: Map, x: np.ndarray, in_values: np.ndarray, in_z: np.ndarray, 
             in_x[n, j] = 0.0
         for run in range(map_.runs.shape[0]):
             kind, first, order = map_.runs[run, 0], map_.runs[run, 1], map_.runs[run, 2]
+            if kind == CHAIN:
+                in_x[n, first] = 2 * in_z[first] * x[first]
+                for j in range(first + 1, first + 2 * order - 1, 2):
+                    in_x[n, j - 1] += in_z[j] * x[j]
+                    in_x[n, j] = in_z[j] * x[j - 1] + 2 * in_z[j + 1] * x[j]
+                    in_x[n, j + 1] = 2 * in_z[j + 1] * x[j + 1]
+                continue
             if kind != CHOLESKY:
                 in_x[n, first] = in_z[first] * bend(kind, x[first])[1]
                 continue

@@ -58,7 +58,7 @@ def refuse_unsupported(problem: Problem) -> None:
             'transform cannot be fitted by MCMC. Use method="ml", or transform the outcome in the formula, as in '
             '"log(y) ~ t".'
         )
-    if Coordinates(problem).guarded:
+    if Coordinates(problem, chains=False).guarded:
         raise InputError(
             "MCMC cannot fit a covariance matrix that fix, equal or residual_pairs tie in part: each matrix needs "
             'a prior of its own. Constrain whole matrices or diagonal ones, use "by_time" with separate pairs, '

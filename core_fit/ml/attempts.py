@@ -24,6 +24,7 @@ from .starts import Start, filled_start, reversed_skew_start
 #: Log-likelihoods this close count as the same maximum.
 SAME_MAXIMUM = 0.01
 _PROMOTED = 3
+_AGREEING = 3
 
 
 def same_maximum(problem: Problem) -> float:
@@ -49,15 +50,28 @@ def attempt_all(
     propose: Callable[..., Start],
     seeds: list[tuple[int, int, int]],
     run: Callable,
+    brief: bool = False,
 ) -> list[Attempt]:
-    """Explore one start for each seed, and finish the best. `propose(number, rng)` makes a start."""
-    attempts: list[Attempt] = run(partial(_explore_seeded, coordinates, y, propose), seeds)
-    # A finished start may collapse, so go on until the leaders of those that remain are all finished.
-    while leaders := _unfinished_leaders(attempts):
-        finished = run(partial(finish, coordinates, y), [attempts[i] for i in leaders], progress=False)
-        for i, attempt in zip(leaders, finished, strict=True):
-            attempts[i] = attempt
+    """Explore one start for each seed, and finish the best. `propose(number, rng)` makes a start.
+
+    A `brief` search takes a quarter of the seeds at a time, and stops once several starts agree on the best maximum.
+    """
+    attempts: list[Attempt] = []
+    batch = max(-(-len(seeds) // 4), _AGREEING + 1) if brief else len(seeds)
+    while len(attempts) < len(seeds) and not _agree(coordinates.problem, attempts):
+        attempts += run(partial(_explore_seeded, coordinates, y, propose), seeds[len(attempts) :][:batch])
+        # A finished start may collapse, so go on until the leaders of those that remain are all finished.
+        while leaders := _unfinished_leaders(attempts):
+            finished = run(partial(finish, coordinates, y), [attempts[i] for i in leaders], progress=False)
+            for i, attempt in zip(leaders, finished, strict=True):
+                attempts[i] = attempt
     return attempts
+
+
+def _agree(problem: Problem, attempts: list[Attempt]) -> bool:
+    """Whether enough starts have reached the highest maximum so far for a brief search to stop."""
+    sound = np.array([attempt.point.llf for attempt in attempts if attempt.status in ("short", "finished")])
+    return np.count_nonzero(sound > sound.max(initial=-np.inf) - same_maximum(problem)) >= _AGREEING
 
 
 def reverse_skews(

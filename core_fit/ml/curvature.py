@@ -39,7 +39,8 @@ class Curvature:
 
     def __init__(self, solution: Solution) -> None:
         self.solution = solution
-        self.coordinates = Coordinates(solution.problem)
+        # A chain's own coordinates hide its boundary, unless the last time is what makes it singular.
+        self.coordinates = Coordinates(solution.problem, chains=False)
         self.x = self.coordinates.locate(solution.entries, margin=1e-14)
 
     @cached_property

@@ -16,6 +16,7 @@ from .search import Maximum, maximise, maximum_of
 
 # A refit stops within this of its maximum: scores are then zero to under 1% of their SD.
 _TOLERANCE = 2e-5
+_DESIGNS = "design", "visits", "subjects"
 
 
 def refit(solution: Solution) -> Solution | None:
@@ -33,9 +34,24 @@ def nearest_maximum(problem: Problem, params: np.ndarray) -> Maximum:
     return maximum_of(problem, coordinates.entries(best_of(attempts).point.x), problem.panel.y, attempts)
 
 
-def search(solution: Solution, *, starts: int | None, seed: int) -> Solution:
-    """A whole search on the solution's outcomes, on one core."""
-    return maximise(solution.problem, solution.y, starts=starts, seed=seed, n_jobs=1, progress=False).solution
+def search(
+    solution: Solution, *, starts: int | None, seed: int, brief: bool = False, smaller: Solution | None = None
+) -> Solution:
+    """A whole search on the solution's outcomes, on one core. A `brief` one stops early where its starts agree.
+
+    `smaller` is another model's maximum on the same outcomes. It saves a stage if only its classes are fewer.
+    """
+    problem = solution.problem
+    fewer = smaller if smaller and _has_only_fewer_classes(smaller.problem, problem) else None
+    return maximise(
+        problem, solution.y, starts=starts, seed=seed, n_jobs=1, progress=False, brief=brief, fewer=fewer
+    ).solution
+
+
+def _has_only_fewer_classes(smaller: Problem, larger: Problem) -> bool:
+    if smaller.classes >= larger.classes or smaller.spec != larger.spec.with_classes(smaller.classes):
+        return False
+    return all(np.array_equal(getattr(smaller.blocks, part), getattr(larger.blocks, part)) for part in _DESIGNS)
 
 
 def for_climbing(solution: Solution, tolerance: float = 0.2) -> Solution:

@@ -48,6 +48,14 @@ class Maximum(NamedTuple):
     starts: pd.DataFrame
 
 
+class Effort(NamedTuple):
+    """How hard to search for one number of classes."""
+
+    starts: int
+    brief: bool = False  # See `attempt_all`.
+    known: np.ndarray | None = None  # The entries of a maximum that has been searched for already.
+
+
 def usual_starts(problem: Problem) -> int:
     """The default number of starts. One class needs few, unless its skew or its correlations give several maxima."""
     numerics = problem.family.numerics
@@ -66,28 +74,37 @@ def maximise(
     seed: int,
     n_jobs: int | None,
     progress: bool | None,
+    brief: bool = False,
+    fewer: Solution | None = None,
 ) -> Maximum:
-    """Fit 1, 2, ... K classes in turn, each exactly as it would be fitted alone, and each from the last."""
+    """Fit 1, 2, ... K classes in turn, each exactly as it would be fitted alone, and each from the last.
 
-    def count(stage: Problem) -> int:
-        return starts if starts and (stage.classes > 1 or problem.classes == 1) else usual_starts(stage)
+    A `brief` search stops early where the starts agree. `fewer` is the maximum of the same model with fewer classes,
+    if that is known. Its search is not repeated, and those before it are brief.
+    """
+
+    def effort(stage: Problem) -> Effort:
+        count = starts if starts and (stage.classes > 1 or problem.classes == 1) else usual_starts(stage)
+        if fewer is None or stage.classes > fewer.classes:
+            return Effort(count, brief)
+        return Effort(count, True, fewer.entries if stage.classes == fewer.classes else None)
 
     def runner(classes: int) -> Callable:
         shown = progress if classes == problem.classes else progress and None
         return partial(run_tasks, label=f"Starts, {plural(classes, 'class')}", n_jobs=n_jobs, progress=shown)
 
-    coordinates, attempts = next(islice(stages(problem, y, count, seed, runner), problem.classes - 1, None))
+    coordinates, attempts = next(islice(stages(problem, y, effort, seed, runner), problem.classes - 1, None))
     coordinates, attempts = integrate_finely(coordinates, y, attempts, runner(problem.classes))
     entries = coordinates.entries(best_of(attempts).point.x)
     return maximum_of(problem, in_order(Solution(problem, entries, y)), y, attempts)
 
 
 def stages(
-    problem: Problem, y: np.ndarray, starts: Callable[[Problem], int], seed: int, runner: Callable[[int], Callable]
+    problem: Problem, y: np.ndarray, effort: Callable[[Problem], Effort], seed: int, runner: Callable[[int], Callable]
 ) -> Iterator[tuple[Coordinates, list[Attempt]]]:
     """The attempts with 1, 2, ... classes, for as long as they are asked for.
 
-    `starts(stage)` says how many to make, and `runner(classes)` gives the `run` of `attempts`.
+    `effort(stage)` says how many to make, and `runner(classes)` gives the `run` of `attempts`.
     """
     whole = problem.with_accuracy(Accuracy.CLIMBING)
     part, part_y = _subsample(whole, y, seed)
@@ -97,8 +114,13 @@ def stages(
         stage, run = part.with_classes(classes), runner(classes)
         propose = _starts_from(stage, found, part_y)
         coordinates = Coordinates(stage)
-        attempts = attempt_all(coordinates, part_y, propose, [(seed, classes, i) for i in range(starts(stage))], run)
-        if classes > 1 and problem.panel.skew.terms:
+        count, brief, known = effort(stage)
+        if known is not None:
+            attempts = [finish(coordinates, part_y, explore(coordinates, part_y, Start("known maximum", known)))]
+        else:
+            seeds = [(seed, classes, i) for i in range(count)]
+            attempts = attempt_all(coordinates, part_y, propose, seeds, run, brief)
+        if classes > 1 and problem.panel.skew.terms and known is None:
             attempts = reverse_skews(coordinates, part_y, attempts, seed, run)
         if part is not whole:
             coordinates = Coordinates(whole.with_classes(classes))

@@ -4,8 +4,9 @@ The parameters that users see make a poor space to search: variances must stay p
 by many powers of ten. In x, a step of 1 is a moderate change in any direction, and ranges take care of themselves.
 
 A piece of a covariance matrix (see `matrices`) whose entries are all its own is a product C C' of free numbers, so it
-can become singular smoothly. A piece that constraints tie to other entries, or hold in part, stays linear and is
-*guarded*: a vanishing barrier keeps it positive definite.
+can become singular smoothly. So is a *chain*, in which only neighbours covary: its C has the same zeros. A piece that
+constraints tie to other entries, or hold in some other part, stays linear and is *guarded*: a vanishing barrier keeps
+it positive definite. That is slower, since steps along the curved boundary must be short.
 
 In the shapes, p is the number of free parameters, K that of classes, and m that of the entries of one class.
 """
@@ -13,11 +14,11 @@ In the shapes, p is the number of free parameters, K that of classes, and m that
 from collections import Counter
 
 import numpy as np
-from scipy.linalg import null_space
+from scipy.linalg import eigvalsh_tridiagonal, null_space
 
 from ..common.errors import InputError
 from ..kernels import transform
-from ..kernels.transform import CHOLESKY, DECAY, DEGREES, LINEAR, LOGARITHM, MAGNITUDE, MOST_DEGREES, SHAPE, VARIANCE
+from ..kernels.transform import CHAIN, CHOLESKY, DECAY, DEGREES, LINEAR, LOGARITHM, MAGNITUDE, MOST_DEGREES, SHAPE, VARIANCE
 from ..parameters.entries import Kind, congruence, matrix_of, triangle_cells
 from ..problem.problem import Problem
 from .matrices import Piece, pieces_of
@@ -38,25 +39,26 @@ class Coordinates:
 
     x is bent into range to give z, and the entries are linear in z; `kernels.transform` computes both steps from `map`.
     x holds first the covariance pieces that have coordinates of their `own`, then the other bounded parameters, and
-    then the linear ones.
+    then the linear ones. Without `chains`, those are guarded too.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, *, chains: bool = True) -> None:
         self.problem = problem
         table = problem.table
         self.size = size = len(table.first)
         self.pieces = pieces_of(problem)
-        self.own, self._guarded = _sort(problem, self.pieces)
+        self.own, self._guarded = _sort(problem, self.pieces, chains)
 
         # params = to_params z + offset
         to_params, offset = np.zeros((size, size)), np.zeros(size)
         runs, used = [], 0
         for piece in self.own:
-            order, lower = len(piece.rows), list(piece.lower)
+            order, free = len(piece.rows), np.array(piece.lower) >= 0
+            lower = np.array(piece.lower)[free]
             unit = congruence(np.linalg.inv(piece.whiten)) * (VARIANCE_UNIT if order == 1 else 1.0)
-            to_params[lower, used : used + len(lower)] = unit
+            to_params[lower, used : used + len(lower)] = unit[np.ix_(free, free)]
             offset[np.diag(piece.params)] = piece.floor
-            runs.append((VARIANCE if order == 1 else CHOLESKY, used, order))
+            runs.append((VARIANCE if order == 1 else CHOLESKY if free.all() else CHAIN, used, order))
             used += len(lower)
         thresholds = _ordered_thresholds(problem)
         for i, kind in enumerate(table.kinds):
@@ -150,6 +152,8 @@ class Coordinates:
                 root = np.transpose(np.linalg.qr((vectors * np.sqrt(np.maximum(values, scale))).T, mode="r"))
                 root = root * np.sign(np.diag(root))
                 x[first : first + order * (order + 1) // 2] = root[np.tri(order, dtype=bool)]
+            elif kind == CHAIN:
+                x[first : first + 2 * order - 1] = _chain_root(z[first : first + 2 * order - 1], scale)
             elif kind == VARIANCE:
                 x[first] = np.arcsinh(np.sqrt(max(value, scale / VARIANCE_UNIT)))
             elif kind == MAGNITUDE:
@@ -208,6 +212,17 @@ class Coordinates:
         )
 
 
+def _chain_root(cells: np.ndarray, least: float) -> np.ndarray:
+    """The x of a chain with these `cells`, once its variances are raised to make each eigenvalue at least `least`."""
+    variances, covariances = cells[::2], cells[1::2]
+    variances = variances + max(least - eigvalsh_tridiagonal(variances, covariances)[0], 0.0)
+    root = [np.sqrt(variances[0])]
+    for variance, covariance in zip(variances[1:], covariances, strict=True):
+        left = covariance / root[-1]
+        root += [left, np.sqrt(max(variance - left**2, least))]
+    return np.array(root)
+
+
 def _ordered_thresholds(problem: Problem) -> list[int]:
     """The positions of the thresholds among the parameters, if no constraint keeps coordinates from ordering them."""
     table = problem.table
@@ -215,7 +230,7 @@ def _ordered_thresholds(problem: Problem) -> list[int]:
     return index if all(i >= 0 and (table.index == i).sum() == problem.classes for i in index) else []
 
 
-def _sort(problem: Problem, pieces: list[Piece]) -> tuple[list[Piece], list[Piece]]:
+def _sort(problem: Problem, pieces: list[Piece], chains: bool) -> tuple[list[Piece], list[Piece]]:
     """The pieces that get coordinates of their own, and those that are guarded."""
     for piece in pieces:
         if max(piece.lower) < 0 and np.linalg.eigvalsh(piece.whiten @ piece.constant @ piece.whiten.T)[0] < -1e-9:
@@ -229,6 +244,7 @@ def _sort(problem: Problem, pieces: list[Piece]) -> tuple[list[Piece], list[Piec
     uses = Counter(i for lower in alike for i in lower)
     cells = np.concatenate([matrix.ravel() for matrix in problem.covariance_cells.values()])
     uses.update(np.delete(problem.table.index, cells[cells >= 0], axis=1).ravel().tolist())
-    own = [piece for lower, piece in alike.items() if all(i >= 0 and uses[i] == 1 for i in lower)]
+    unshared = [piece for lower, piece in alike.items() if all(i < 0 or uses[i] == 1 for i in lower)]
+    own = [piece for piece in unshared if min(piece.lower) >= 0 or (chains and piece.is_chain)]
     taken = {piece.lower for piece in own}
     return own, [piece for piece in free if piece.lower not in taken]

@@ -27,6 +27,13 @@ class Piece(NamedTuple):
         """The positions among the parameters of the piece's lower triangle, row by row; -1 where fixed."""
         return tuple(self.params[np.tri(len(self.rows), dtype=bool)].tolist())
 
+    @property
+    def is_chain(self) -> bool:
+        """Whether its free cells are the variances and the covariances of neighbours, and it has others, all 0."""
+        near = np.abs(np.subtract.outer(range(len(self.rows)), range(len(self.rows)))) <= 1
+        plain = self.group == "residual" and not self.constant.any()
+        return plain and not near.all() and np.array_equal(self.params >= 0, near)
+
     def whitened(self, params: np.ndarray) -> np.ndarray:
         """(d, d) the piece A at `params` (p,), on a standard scale: whiten (A − floor · I) whiten'.
 

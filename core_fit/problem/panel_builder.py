@@ -11,7 +11,7 @@ from ..common.limits import MOST_RANDOM_TERMS, MOST_VISITS, require_at_most
 from ..data.free_times import FreeTimes
 from ..data.outcome_kinds import as_numbers, labels_of
 from ..data.panel import Panel
-from ..data.rows import Rows, first_rows, require_constant, select_rows
+from ..data.rows import Rows, first_rows, require_constant, select_rows, selection_of
 from ..data.survey import Survey
 from ..data.survival import Events, Survival
 from ..formulas import Design, Recipe, columns_of, parse_formula, parse_terms, require_column
@@ -20,7 +20,8 @@ from .specification import Specification
 _NO_SHAPE = "shape", ""
 
 
-def build_panel(data: pd.DataFrame, spec: Specification) -> Panel:
+def build_panel(data: pd.DataFrame, spec: Specification, like: Panel | None = None) -> Panel:
+    """The panel of a model. It shares what it can with `like`, the panel of another model of the same data."""
     outcome, terms = _parse(spec)
     if require_column(data, spec.subject, "subject") == require_column(data, spec.time, "time"):
         raise InputError(f"subject and time both name {spec.time!r}. Name the column of ids and the column of times.")
@@ -45,7 +46,10 @@ def build_panel(data: pd.DataFrame, spec: Specification) -> Panel:
         used["survival"] += follow_up
         numeric += follow_up
     columns = [*outcome_columns, *(name for names in used.values() for name in names)]
-    rows = select_rows(data, spec.subject, spec.time, columns, numeric)
+    selection = spec.subject, spec.time, columns, numeric
+    if like and (labels or like.labels or like.rows.selection != selection_of(*selection)):
+        like = None
+    rows = like.rows if like else select_rows(data, *selection)
     visits = int(np.bincount(rows.owner).max())
     remedy = f"Check that {spec.subject!r} identifies the subjects, or average the visits within periods"
     require_at_most(visits, MOST_VISITS, "The largest number of visits of one subject", remedy)
@@ -53,9 +57,17 @@ def build_panel(data: pd.DataFrame, spec: Specification) -> Panel:
         for column in used[argument]:
             require_constant(rows, column, argument)
 
-    y, outcome_design = _outcome(outcome, rows.frame, spec.subject)
+    def design(part: str, terms: list[Term], argument: str) -> Design:
+        if like and (known := getattr(like, part)).was_built_from(terms, argument):
+            return known
+        if part == "membership":
+            return Design.build(terms, first_rows(rows), argument)
+        return Design.build(terms, rows.frame, argument, spec.subject)
+
+    same_outcome = like and like.outcome.was_built_from([outcome], "formula")
+    y, outcome_design = (like.y, like.outcome) if like and same_outcome else _outcome(outcome, rows.frame, spec.subject)
     label = "formula and common" if spec.common else "formula"
-    mean = Design.build(terms["formula"] + terms["common"], rows.frame, label, spec.subject)
+    mean = design("mean", terms["formula"] + terms["common"], label)
     panel = Panel(
         subject_column=spec.subject,
         time_column=spec.time,
@@ -64,11 +76,11 @@ def build_panel(data: pd.DataFrame, spec: Specification) -> Panel:
         y=y,
         mean=mean,
         specific=sum(mean.recipe.widths[: len(terms["formula"])]) if mean.recipe else 0,
-        random=Design.build(terms["random"], rows.frame, "random", spec.subject),
-        skew=Design.build(terms["skew"], rows.frame, "skew", spec.subject),
-        variance=Design.build(terms["variance"], rows.frame, "variance", spec.subject),
-        shape=Design.build(terms[shape], rows.frame, shape, spec.subject),
-        membership=Design.build(terms["membership"], first_rows(rows), "membership"),
+        random=design("random", terms["random"], "random"),
+        skew=design("skew", terms["skew"], "skew"),
+        variance=design("variance", terms["variance"], "variance"),
+        shape=design("shape", terms[shape], shape),
+        membership=design("membership", terms["membership"], "membership"),
         survey=Survey.read(rows, spec.survey_columns),
         events=_events(spec.survival, terms["survival"], rows) if spec.survival else None,
         exposure=exposure,

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..common.errors import InputError
+from ..common.errors import InputError, check_choice, check_integer
 from ..data import survey
 from ..data.survival import Survival
-from ..families import Family
+from ..families import Family, resolve_family
+from ..formulas import quote
 from ..parameters.table import Groups, names_a_class
-from ..transforms import Transform
+from ..transforms import Transform, resolve_transform
 
 Sharing = bool | str | tuple[tuple[int, ...], ...]
 
@@ -63,6 +64,29 @@ class Specification:
             fix={name: value for name, value in (self.fix or {}).items() if not names_a_class(name)} or None,
             equal=tuple(group for group in equal if len(group) > 1) or None,
         )
+
+
+def checked_specification(**arguments: Any) -> Specification:
+    """The arguments of `GrowthMixture`, each in its one standard form, unless one of them cannot be used."""
+    given = Specification(**arguments)
+    classes = check_integer(given.classes, "classes", 1)
+    return replace(
+        given,
+        classes=classes,
+        common=given.common or None,
+        random=f"1 + {quote(str(given.time))}" if arguments["random"] is None else given.random,
+        random_cov=check_choice(given.random_cov, "random_cov", ["full", "diagonal"]),
+        random_by_class=check_sharing(given.random_by_class, "random_by_class", classes, ("proportional",)),
+        residual_by_class=check_sharing(given.residual_by_class, "residual_by_class", classes),
+        residual_pairs=check_groups(given.residual_pairs, "residual_pairs", "Give pairs of times, like [(0, 1)]."),
+        fix=check_fix(given.fix),
+        equal=check_groups(given.equal, "equal", 'Give lists of names, like [["mean[1].t", "mean[2].t"]].'),
+        family=resolve_family(given.family),
+        survival=check_survival(given.survival),
+        free_times=check_times(given.free_times),
+        variance=given.variance or None,
+        transform=resolve_transform(given.transform),
+    )
 
 
 def check_sharing(value: Any, argument: str, classes: int, words: tuple[str, ...] = ()) -> Sharing:

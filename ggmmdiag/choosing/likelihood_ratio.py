@@ -8,6 +8,7 @@ import math
 import warnings
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -92,6 +93,7 @@ def blrt(
             The least p-value is 1 / (simulations + 1).
         starts: Fresh starts for each model in each set, besides its estimates. By default as many as its own
             fit had, and at least the default of ``model.fit``: a weak search makes the p-value too small.
+            The search of ``smaller`` then stops once several starts agree.
         seed: The same fits and seed give the same result, whatever ``n_jobs``.
 
     Example:
@@ -108,7 +110,7 @@ def blrt(
     null, alternative = fit_pair(smaller, larger, starts=starts, seed=seed, n_jobs=n_jobs, progress=progress)
     counts = starts or _enough_starts(null), starts or _enough_starts(alternative)
     simulated = run_tasks(
-        partial(_statistic, null.solution, alternative.solution, counts),
+        partial(_statistic, null.solution, alternative.solution, counts, starts is None),
         np.random.SeedSequence(seed).spawn(simulations),
         label="Bootstrap",
         n_jobs=n_jobs,
@@ -144,23 +146,30 @@ def _enough_starts(fit: Fit) -> int:
     return max(len(fit.starts), default_starts(fit.model))
 
 
-def _statistic(null: Solution, alternative: Solution, starts: tuple[int, int], seed: np.random.SeedSequence) -> float:
-    """The statistic of one data set simulated from `null`, or NaN if either model cannot be fitted to it."""
+def _statistic(
+    null: Solution, alternative: Solution, starts: tuple[int, int], brief: bool, seed: np.random.SeedSequence
+) -> float:
+    """The statistic of one data set simulated from `null`, or NaN if either model cannot be fitted to it.
+
+    The smaller model is true of that set, and its climb starts at the truth. So its search may be `brief`. Were it to
+    miss the highest maximum, the statistic would be too large, which errs towards a larger p-value.
+    """
     rng = np.random.default_rng(seed)
     drawn = null.new_sample(rng)[0]
     try:
-        lower = _maximum(drawn, starts[0], rng)
-        higher = _maximum(alternative.with_data_of(drawn), starts[1], rng)
+        lower = _maximum(drawn, rng, starts=starts[0], brief=brief)
+        higher = lower and _maximum(alternative.with_data_of(drawn), rng, starts=starts[1], smaller=lower)
     except (InputError, np.linalg.LinAlgError):
         return math.nan
-    return max(2 * (higher - lower), 0.0) if math.isfinite(higher - lower) else math.nan
+    gain = higher.llf - lower.llf if higher and lower else math.nan
+    return max(2 * gain, 0.0) if math.isfinite(gain) else math.nan
 
 
-def _maximum(start: Solution, starts: int, rng: np.random.Generator) -> float:
-    """The highest log-likelihood, from `start` and from fresh starts. NaN if it is not at a proper maximum."""
-    nearest, searched = refit(start), search(start, starts=starts, seed=int(rng.integers(2**32)))
+def _maximum(start: Solution, rng: np.random.Generator, **options: Any) -> Solution | None:
+    """The highest maximum, from `start` and from a `search` with these options. None if it is not a proper one."""
+    nearest, searched = refit(start), search(start, seed=int(rng.integers(2**32)), **options)
     if nearest is not None and nearest.llf >= searched.llf - TIE:
-        return nearest.llf
+        return nearest
     # A search returns its best point even if that has collapsed or is still climbing; a refit does not.
     confirmed = refit(searched)
-    return math.nan if confirmed is None else max(confirmed.llf, searched.llf)
+    return confirmed and max(confirmed, searched, key=lambda solution: solution.llf)

@@ -15,6 +15,7 @@ from ggmmdiag.pseudoclass.sample import Sample
 
 _MAX_BINS = 10
 _VISITS_PER_BIN = 40
+_MOST_SORTED = 50_000
 
 
 def spread_by_level(sample: Sample) -> np.ndarray:
@@ -56,9 +57,13 @@ def _level_bins(level: np.ndarray, weights: np.ndarray, bins: int) -> np.ndarray
     Without random effects many visits have the same level. They stay together: what tells them apart is rounding
     error, which depends on the residual.
     """
-    distinct, place = np.unique(level.round(7), return_inverse=True)
-    if len(distinct) <= bins:
-        return place
-    mass = np.bincount(place, weights)
-    below = (mass.cumsum() - mass / 2) / max(mass.sum(), 1e-300)
-    return np.minimum((below * bins).astype(np.intp), bins - 1).take(place)
+    level, some = level.round(7), np.s_[:]
+    if len(level) > _MOST_SORTED:  # A sample of the visits then places the edges.
+        some = np.random.default_rng(0).integers(len(level), size=_MOST_SORTED)
+    distinct, place = np.unique(level[some], return_inverse=True)
+    bin_of = np.arange(len(distinct))
+    if len(distinct) > bins:
+        mass = np.bincount(place, weights[some])
+        below = (mass.cumsum() - mass / 2) / max(mass.sum(), 1e-300)
+        bin_of = np.minimum((below * bins).astype(np.intp), bins - 1)
+    return np.searchsorted(np.append(distinct, np.inf)[np.searchsorted(bin_of, np.arange(1, bins))], level, "right")

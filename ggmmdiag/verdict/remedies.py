@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from math import inf
 
-from core_fit import Fit, GrowthMixture, InputError, Solution, run_tasks, screen
+from core_fit import Fit, GrowthMixture, InputError, Solution, default_starts, fit_briefly, run_tasks, screen
 from ggmmdiag.changes.change import Change
 from ggmmdiag.checks.proposals import propose
 from ggmmdiag.common.quiet import quiet
@@ -109,16 +109,32 @@ def _fit_contenders(
     """The outcome of `fit_remedy` for each model that could be the best of its rivals, by its code.
 
     Quick fits from the present one rule the others out. They come back in if the leaders turn out to have no fit.
+    The rest get a brief search. Only those that could be the first advice get the whole search of `model.fit`.
     """
+
+    def fitted(codes: list[str], brief: bool) -> dict[str, Fit | str]:
+        task = partial(fit_remedy, refit=refit, seed=seed, n_jobs=1, brief=brief)
+        return dict(zip(codes, run(task, [models[code] for code in codes]), strict=True))
+
     contested = {code for codes in rivals if len(codes) > 1 and refit != "all" for code in codes}
     screened = [code for code in models if code in contested and models[code].classes in (1, fit.model.classes)]
     bics = run(partial(_quick_bic, fit.solution, seed), [models[code] for code in screened])
     quick = dict(zip(screened, bics, strict=True))
     outcomes: dict[str, Fit | str] = {}
     while codes := list(dict.fromkeys(code for each in rivals for code in _next_to_fit(each, quick, outcomes))):
-        fitted = run(partial(fit_remedy, refit=refit, seed=seed, n_jobs=1), [models[code] for code in codes])
-        outcomes.update(zip(codes, fitted, strict=True))
-    return outcomes
+        outcomes.update(fitted(codes, brief=refit != "all"))
+    return outcomes if refit == "all" else outcomes | fitted(_unfinished_leaders(outcomes), brief=False)
+
+
+def _unfinished_leaders(outcomes: dict[str, Fit | str]) -> list[str]:
+    """The fits whose search stopped early, and whose BIC is near the lowest that it can be compared with."""
+    fits = {code: found for code, found in outcomes.items() if isinstance(found, Fit)}
+    return [
+        code
+        for code, fit in fits.items()
+        if len(fit.starts) < default_starts(fit.model)
+        and all((bic_gain(fit, other) or 0) <= _CONTENDS for other in fits.values())
+    ]
 
 
 def _quick_bic(like: Solution, seed: int, model: GrowthMixture) -> float:
@@ -138,10 +154,11 @@ def bic_gain(fit: Fit, other: Fit) -> float | None:
     return fit.bic - other.bic if fit.measure == other.measure else None
 
 
-def fit_remedy(model: GrowthMixture, refit: bool | str, *, seed: int, n_jobs: int | None) -> Fit | str:
+def fit_remedy(model: GrowthMixture, refit: bool | str, *, seed: int, n_jobs: int | None, brief: bool = False) -> Fit | str:
     """The fit, or a sentence on why there is none to offer. It is by ML, or by the family's own method for "all"."""
     try:
-        fit = model.fit(None if refit == "all" else "ml", seed=seed, n_jobs=n_jobs, progress=False)
+        method = None if refit == "all" else "ml"
+        fit = fit_briefly(model, seed) if brief else model.fit(method, seed=seed, n_jobs=n_jobs, progress=False)
     except InputError as error:
         return str(error)
     if fit.converged:
