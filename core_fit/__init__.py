@@ -3,7 +3,7 @@
 from .archive.container import is_saved_fit
 from .common.errors import FitWarning, InputError, check_choice, check_integer, check_probability, check_seed
 from .common.files import check_destination, check_writable, write_files
-from .common.parallel import check_jobs, progress_bar, run_tasks
+from .common.parallel import check_jobs, progress_bar, run_tasks, sharing_for
 from .common.probability import draw_classes
 from .common.wording import did_you_mean, listing, plural, suggestion
 from .data.missing_codes import suspect_codes
@@ -109,6 +109,7 @@ __all__ = [
     "screen",
     "screen_classes",
     "search",
+    "sharing_for",
     "starts_at_maximum",
     "suggestion",
     "suspect_codes",

@@ -17,7 +17,7 @@ from .kernels.lattice import Accuracy
 from .ml.attempts import Attempt, best_of, explore, finish
 from .ml.collapse import has_collapsed
 from .ml.refit import nearest_maximum
-from .ml.search import Effort, in_order, maximise, nodes_for_starts, stages, usual_starts
+from .ml.search import FEW_AGREEING, Effort, in_order, maximise, nodes_for_starts, stages, usual_starts
 from .ml.starts import carried_start, partition_start, single_class_start
 from .model import GrowthMixture, require_enough_rows
 from .optimise.coordinates import Coordinates
@@ -32,6 +32,7 @@ from .results.ml_fit import MLFit
 _LEAST_GAIN = 0.003
 _INTEGRATION_ERROR, _MOST_NODES = 0.4, 350
 _FEW_NODES = 25
+_POLISHING_STEPS = 8
 _HIGHER = 0.05  # A log-likelihood that is higher by this much belongs to another maximum.
 
 
@@ -54,6 +55,17 @@ def screen(model: GrowthMixture, like: Solution | None, seed: int) -> Screened |
     also starts afresh from the likeliest classes of `like`. None if the climbs fail, collapse or do not converge.
     """
     problem = _roughly(model)
+    if problem.family.numerics.smooth:
+        return _screen(problem, like, seed)
+    # A lattice is costly, and a third of its nodes bring a climb near enough to the top.
+    if (found := _screen(problem.with_accuracy(Accuracy.SAMPLING), like, seed)) is None:
+        return None
+    coordinates, y = Coordinates(problem), problem.panel.y
+    point = Optimiser(coordinates, y).climb(coordinates.locate(found.solution.entries), 0.1, _POLISHING_STEPS)
+    return Screened.of(Solution(problem, coordinates.entries(point.x), y)) if np.isfinite(point.llf) else None
+
+
+def _screen(problem: Problem, like: Solution | None, seed: int) -> Screened | None:
     if like is None or like.classes != problem.classes:
         return _from_classes(problem, like, seed)
     found = _from_estimates(problem, like)
@@ -145,7 +157,9 @@ def fit_near(model: GrowthMixture, known: Solution, seed: int) -> Fit:
 def fit_briefly(model: GrowthMixture, seed: int) -> Fit:
     """What `model.fit("ml", seed=seed)` gives, but the search stops once several starts agree. It uses one core."""
     require_enough_rows(model)
-    maximum = maximise(model._problem, model.panel.y, starts=None, seed=seed, n_jobs=1, progress=False, brief=True)
+    maximum = maximise(
+        model._problem, model.panel.y, starts=None, seed=seed, n_jobs=1, progress=False, agreeing=FEW_AGREEING
+    )
     return MLFit.at_maximum(model, maximum, seed)
 
 

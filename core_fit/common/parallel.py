@@ -1,7 +1,7 @@
-"""Independent tasks, through joblib, with a progress bar on long work."""
+"""Independent tasks on several cores, with a progress bar on long work."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from time import perf_counter
 from typing import Literal, TypeVar
 
@@ -9,14 +9,17 @@ import joblib
 from joblib.parallel import get_active_backend
 from tqdm import tqdm
 
+from . import workers
 from .errors import InputError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+Way = Literal["threads", "processes"]
 
-# Seconds of remaining work from which a pool repays its start. Processes must import the package.
-_WORTHWHILE = {"threads": 0.25, "processes": 5.0}
-_BRIEF = 0.008  # A task this short is largely Python, which threads cannot share.
+# Seconds of remaining work that repay a message to a waiting worker, a pool of threads, and new workers.
+_WORTH_A_MESSAGE, _WORTH_THREADS, _WORTH_PROCESSES = 0.04, 0.25, 8.0
+_BRIEF = 0.02  # Much of a task this short is Python, which threads cannot share.
+_ROWS_FOR_THREADS = 20_000
 _BAR_DELAY = 2.0
 
 
@@ -24,6 +27,11 @@ def check_jobs(n_jobs: object) -> None:
     """Refuse what joblib would not understand."""
     if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, int) or n_jobs == 0):
         raise InputError(f"n_jobs={n_jobs!r} cannot be used. Give a number of cores, or -1 for all of them.")
+
+
+def sharing_for(rows: int) -> Way:
+    """How to share tasks that mix Python and arrays. With many rows, they hold the GIL so little that threads win."""
+    return "threads" if rows > _ROWS_FOR_THREADS else "processes"
 
 
 def progress_bar(total: int | None, label: str, progress: bool | None, unit: str = "it") -> tqdm:
@@ -47,47 +55,51 @@ def run_tasks(
     label: str,
     n_jobs: int | None,
     progress: bool | None,
-    prefer: Literal["threads", "processes"] = "threads",
+    prefer: Way = "threads",
     long: bool = False,
 ) -> list[Result]:
     """`function` of each task, in order.
 
-    Work starts here and moves to a pool once it proves long enough, or at once if known to be `long`.
-    A backend that the user chose with `joblib.parallel_config` gets every task. `n_jobs=None` means
-    all cores. Prefer threads for work that is compiled.
+    Prefer threads for work that is compiled. It starts here, and moves to a pool once it proves long enough, or at once
+    if known to be `long`. For processes, see `workers`. A backend that the user chose with `joblib.parallel_config`
+    gets every task. `n_jobs=None` means all cores.
     """
     check_jobs(n_jobs)
+    backend, configured_jobs = get_active_backend()
+    # joblib's default backend changes with `prefer`; one that the user chose does not.
+    chosen = type(backend) is type(get_active_backend(prefer="threads")[0])
+    if n_jobs is None:
+        n_jobs = 1 if backend.nesting_level or workers.is_nested() else configured_jobs or -1
+
     with progress_bar(len(tasks), label, progress) as bar:
-        results = []
-        for result in _results(function, tasks, n_jobs, prefer, long):
+        results: list[Result] = []
+        if n_jobs == 1 or not (chosen or long or prefer == "processes"):
+            seconds: list[float] = []
+            while len(results) < len(tasks) and (n_jobs == 1 or not (way := _way_on(seconds, len(tasks)))):
+                began = perf_counter()
+                results.append(function(tasks[len(results)]))
+                seconds.append(perf_counter() - began)
+                bar.update()
+            prefer = way if len(results) < len(tasks) and way else prefer
+        if not (rest := tasks[len(results) :]):
+            return results
+        if prefer == "processes" and not chosen:
+            return results + workers.share(function, rest, joblib.effective_n_jobs(n_jobs), bar.update)
+        streams = backend.supports_return_generator
+        pool = joblib.Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator" if streams else "list")
+        for result in pool(joblib.delayed(function)(task) for task in rest):
             results.append(result)
             bar.update()
         return results
 
 
-def _results(
-    function: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: int | None, prefer: str, long: bool
-) -> Iterator[Result]:
-    backend, configured_jobs = get_active_backend()
-    # joblib's default backend changes with `prefer`; one that the user chose does not.
-    chosen = type(backend) is type(get_active_backend(prefer="threads")[0])
-    if n_jobs is None:
-        n_jobs = 1 if backend.nesting_level else configured_jobs or -1
-
-    seconds: list[float] = []
-    while len(seconds) < len(tasks) and (n_jobs == 1 or not (chosen or long)):
-        began = perf_counter()
-        result = function(tasks[len(seconds)])
-        seconds.append(perf_counter() - began)
-        yield result
-        # A short first task may only have loaded compiled code, so it says nothing of the others.
-        typical, left = min(seconds[-3:]) * (len(seconds) > 1 or seconds[0] > 0.7), len(tasks) - len(seconds)
-        if n_jobs != 1 and left > 1 and typical * left > _WORTHWHILE[prefer]:
-            if typical < _BRIEF and typical * left > 2 * _WORTHWHILE["processes"]:
-                prefer = "processes"
-            break
-    done = len(seconds)
-    if done < len(tasks):
-        streams = backend.supports_return_generator
-        pool = joblib.Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator" if streams else "list")
-        yield from pool(joblib.delayed(function)(task) for task in tasks[done:])
+def _way_on(seconds: list[float], tasks: int) -> Way | None:
+    """How to share the rest of some compiled tasks, given the `seconds` of those so far. None to carry on here."""
+    # A short first task may only have loaded compiled code, so it says nothing of the others.
+    if tasks - len(seconds) < 2 or not seconds or (len(seconds) == 1 and seconds[0] <= 0.7):
+        return None
+    typical = min(seconds[-3:])
+    left = typical * (tasks - len(seconds))
+    if typical < _BRIEF and left > (_WORTH_A_MESSAGE if workers.has_ready_worker() else _WORTH_PROCESSES):
+        return "processes"
+    return "threads" if left > _WORTH_THREADS else None

@@ -1,6 +1,5 @@
 """How kernels are compiled, cached on disk, and plugged into one another."""
 
-import sys
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -12,6 +11,7 @@ from llvmlite import ir
 from numba import extending
 from numba.core import ccallback, event, types
 
+from ..common.notices import say_once
 from .inlining import OPTIONS
 from .inlining import helper as helper
 from .records import as_passed, handed_over
@@ -63,7 +63,9 @@ class Slot:
         def call(_: Any, address: Any, values: Any) -> Any:
             def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
                 cast = [
-                    handed_over(builder, wanted, context.cast(builder, builder.extract_value(args[1], i), given, wanted))
+                    handed_over(
+                        builder, wanted, context.cast(builder, builder.extract_value(args[1], i), given, wanted)
+                    )
                     for i, (given, wanted) in enumerate(zip(sig.args[1], signature.args, strict=True))
                 ]
                 result = context.get_value_type(types.none)
@@ -90,12 +92,9 @@ class Slot:
 class _CompilationNotice(event.Listener):
     """Explains the pause of a first run, once a process."""
 
-    said = False
-
     def on_start(self, happened: Any) -> None:
-        if not self.said and happened.data["dispatcher"].py_func.__module__.startswith("core_fit."):
-            self.said = True
-            print("Compiling the numerical code for this machine (once; up to a minute or two)...", file=sys.stderr)
+        if happened.data["dispatcher"].py_func.__module__.startswith("core_fit."):
+            say_once("Compiling the numerical code for this machine (once; about half a minute)...")
 
     def on_end(self, happened: Any) -> None:
         pass

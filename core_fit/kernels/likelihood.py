@@ -78,7 +78,14 @@ def _sweep_of_size(q: int, m: int, band: int) -> Callable[..., None]:
     """`_sweep`, compiled for q random effects, m columns of W and this band of Θ⁻¹."""
 
     def sweep(
-        data: Blocks, work: Work, out: Output, plugs: Plugs, at: Segments, entries: np.ndarray, derive: bool, events: bool
+        data: Blocks,
+        work: Work,
+        out: Output,
+        plugs: Plugs,
+        at: Segments,
+        entries: np.ndarray,
+        derive: bool,
+        events: bool,
     ) -> None:
         _sweep(data, reading(work, _sized(work, q, m, band)), out, plugs, at, entries, derive, events)
 

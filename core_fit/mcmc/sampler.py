@@ -115,10 +115,7 @@ def sample(
         run(settle)
         for window in windows:
             _retune(states, run(window)[0])
-        length = _length(states[0].tuning.length, run(warmup - settle - sum(windows))[0])
-        for state in states:
-            state.tuning.length = length
-            state.tuning.freeze()
+        _settle_tuning(states, run(warmup - settle - sum(windows))[0])
         entries = run(draws)[1]
 
     order = by_level(Solution(problem, entries.mean(axis=(0, 1)), problem.panel.y))
@@ -160,6 +157,9 @@ def _advance(coordinates: Coordinates, prior: Prior, pivot: np.ndarray, iteratio
             if problem.classes > 1
             else None
         )
+        if chain.tuning.adapting and (upright := coordinates.upright(chain.x)) is not chain.x:
+            chain.x = upright  # A jump to the mirror image would pass for a wide posterior, and spoil the mass matrix.
+            posterior.refresh()
         points[i], entries[i] = (
             chain.x,
             posterior.entries if order is None else permute(problem, posterior.entries, order),
@@ -180,10 +180,19 @@ def _retune(states: list[Chain], points: np.ndarray) -> None:
     covariance = (np.einsum("ni,nj->ij", centred, centred) + weight * old * np.outer(scale, scale)) / (
         len(centred) + weight
     )
-    length = _length(states[0].tuning.length, points)
+    _settle_tuning(states, points)
+    for state in states:
+        state.tuning = Tuning(covariance, state.tuning.size, state.tuning.length)
+
+
+def _settle_tuning(states: list[Chain], points: np.ndarray) -> None:
+    """Stop adapting, and give all chains one step size and length. A chain's own size owes too much to chance."""
     for state in states:
         state.tuning.freeze()
-        state.tuning = Tuning(covariance, state.tuning.size, length)
+    size = float(np.exp(np.mean([np.log(state.tuning.size) for state in states])))
+    length = _length(states[0].tuning.length, points)
+    for state in states:
+        state.tuning.size, state.tuning.length = size, length
 
 
 def _length(length: float, points: np.ndarray) -> float:

@@ -15,6 +15,7 @@ Step = Callable[[Posterior], None]
 
 _MOST_LEAPS = 100
 _DIVERGENT = 100.0
+_CAUTIOUS_SHARE, _CAUTIOUS_SIZE = 0.15, 0.3
 
 
 def steps_for(posterior: Posterior) -> list[Step]:
@@ -35,12 +36,17 @@ def hamiltonian(posterior: Posterior) -> None:
     A momentum v is drawn from N(0, C⁻¹), with C the tuning's covariance. The end of the trajectory is accepted with
     probability min(1, exp(gain)), where the gain is the change in log posterior − v'C v/2. A very large loss is a
     *divergence*: the steps were too long for that part of the posterior.
+
+    Where the data allow a variance of zero, the posterior of x has a steep wall there. Ordinary steps then fail both
+    beside the wall and far from it, from where they hit it hard, and a chain could stand still for long. So some moves
+    are *cautious*: they take much smaller steps, which are nearly always accepted.
     """
     chain, tuning = posterior.chain, posterior.chain.tuning
     noise = chain.rng.standard_normal(len(chain.x))
     size = tuning.size * chain.rng.uniform(0.8, 1.2)
     leaps = min(int(np.ceil(tuning.length * chain.rng.uniform(0.5, 1.5) / size)), _MOST_LEAPS)
-    value, momentum = posterior.travel(tuning.root @ noise, size, leaps)
+    cautious = chain.rng.random() < _CAUTIOUS_SHARE
+    value, momentum = posterior.travel(tuning.root @ noise, size * (_CAUTIOUS_SIZE if cautious else 1), leaps)
     gain = (
         value - posterior.value - 0.5 * (momentum @ tuning.covariance @ momentum - noise @ noise)
         if np.isfinite(value)
@@ -48,7 +54,8 @@ def hamiltonian(posterior: Posterior) -> None:
     )
     acceptance = float(np.exp(min(gain, 0.0)))
     chain.divergences += bool(gain < -_DIVERGENT and not tuning.adapting)
-    tuning.record(acceptance)
+    if not cautious:
+        tuning.record(acceptance)
     if chain.rng.random() < acceptance:
         posterior.accept(value)
 

@@ -24,7 +24,6 @@ from .starts import Start, filled_start, reversed_skew_start
 #: Log-likelihoods this close count as the same maximum.
 SAME_MAXIMUM = 0.01
 _PROMOTED = 3
-_AGREEING = 3
 
 
 def same_maximum(problem: Problem) -> float:
@@ -50,15 +49,15 @@ def attempt_all(
     propose: Callable[..., Start],
     seeds: list[tuple[int, int, int]],
     run: Callable,
-    brief: bool = False,
+    agreeing: int | None = None,
 ) -> list[Attempt]:
     """Explore one start for each seed, and finish the best. `propose(number, rng)` makes a start.
 
-    A `brief` search takes a quarter of the seeds at a time, and stops once several starts agree on the best maximum.
+    With `agreeing`, it takes a quarter of the seeds at a time, and stops once so many starts share the best maximum.
     """
     attempts: list[Attempt] = []
-    batch = max(-(-len(seeds) // 4), _AGREEING + 1) if brief else len(seeds)
-    while len(attempts) < len(seeds) and not _agree(coordinates.problem, attempts):
+    batch = max(-(-len(seeds) // 4), agreeing + 1) if agreeing else len(seeds)
+    while len(attempts) < len(seeds) and _at_the_top(coordinates.problem, attempts) < (agreeing or np.inf):
         attempts += run(partial(_explore_seeded, coordinates, y, propose), seeds[len(attempts) :][:batch])
         # A finished start may collapse, so go on until the leaders of those that remain are all finished.
         while leaders := _unfinished_leaders(attempts):
@@ -68,10 +67,10 @@ def attempt_all(
     return attempts
 
 
-def _agree(problem: Problem, attempts: list[Attempt]) -> bool:
-    """Whether enough starts have reached the highest maximum so far for a brief search to stop."""
+def _at_the_top(problem: Problem, attempts: list[Attempt]) -> int:
+    """How many starts have reached the highest maximum so far."""
     sound = np.array([attempt.point.llf for attempt in attempts if attempt.status in ("short", "finished")])
-    return np.count_nonzero(sound > sound.max(initial=-np.inf) - same_maximum(problem)) >= _AGREEING
+    return int((sound > sound.max(initial=-np.inf) - same_maximum(problem)).sum())
 
 
 def reverse_skews(

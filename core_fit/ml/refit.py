@@ -35,16 +35,16 @@ def nearest_maximum(problem: Problem, params: np.ndarray) -> Maximum:
 
 
 def search(
-    solution: Solution, *, starts: int | None, seed: int, brief: bool = False, smaller: Solution | None = None
+    solution: Solution, *, starts: int | None, seed: int, agreeing: int | None = None, smaller: Solution | None = None
 ) -> Solution:
-    """A whole search on the solution's outcomes, on one core. A `brief` one stops early where its starts agree.
+    """A whole search on the solution's outcomes, on one core. `agreeing` is as in `maximise`.
 
     `smaller` is another model's maximum on the same outcomes. It saves a stage if only its classes are fewer.
     """
     problem = solution.problem
     fewer = smaller if smaller and _has_only_fewer_classes(smaller.problem, problem) else None
     return maximise(
-        problem, solution.y, starts=starts, seed=seed, n_jobs=1, progress=False, brief=brief, fewer=fewer
+        problem, solution.y, starts=starts, seed=seed, n_jobs=1, progress=False, agreeing=agreeing, fewer=fewer
     ).solution
 
 

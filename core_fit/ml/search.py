@@ -32,6 +32,8 @@ from .attempts import (
 from .starts import MixtureStarts, Start, copy_start, single_class_start
 
 START_COLUMNS = ["start", "origin", "llf", "converged", "iterations", "status"]
+#: So many starts at the best maximum end a search that need not be thorough.
+FEW_AGREEING = 3
 # With over twice this many subjects, the starts run on this many.
 _SUBSAMPLE = 4000
 # The error of integration that the starts of a mixture can bear, in the log-likelihood of a subject.
@@ -52,7 +54,7 @@ class Effort(NamedTuple):
     """How hard to search for one number of classes."""
 
     starts: int
-    brief: bool = False  # See `attempt_all`.
+    agreeing: int | None = None  # See `attempt_all`.
     known: np.ndarray | None = None  # The entries of a maximum that has been searched for already.
 
 
@@ -74,20 +76,20 @@ def maximise(
     seed: int,
     n_jobs: int | None,
     progress: bool | None,
-    brief: bool = False,
+    agreeing: int | None = None,
     fewer: Solution | None = None,
 ) -> Maximum:
     """Fit 1, 2, ... K classes in turn, each exactly as it would be fitted alone, and each from the last.
 
-    A `brief` search stops early where the starts agree. `fewer` is the maximum of the same model with fewer classes,
-    if that is known. Its search is not repeated, and those before it are brief.
+    With `agreeing`, each search stops once so many starts share its best maximum. `fewer` is the maximum of the same
+    model with fewer classes, if that is known. Its search is not repeated, and those before it stop early.
     """
 
     def effort(stage: Problem) -> Effort:
         count = starts if starts and (stage.classes > 1 or problem.classes == 1) else usual_starts(stage)
         if fewer is None or stage.classes > fewer.classes:
-            return Effort(count, brief)
-        return Effort(count, True, fewer.entries if stage.classes == fewer.classes else None)
+            return Effort(count, agreeing)
+        return Effort(count, FEW_AGREEING, fewer.entries if stage.classes == fewer.classes else None)
 
     def runner(classes: int) -> Callable:
         shown = progress if classes == problem.classes else progress and None
@@ -114,12 +116,12 @@ def stages(
         stage, run = part.with_classes(classes), runner(classes)
         propose = _starts_from(stage, found, part_y)
         coordinates = Coordinates(stage)
-        count, brief, known = effort(stage)
+        count, agreeing, known = effort(stage)
         if known is not None:
             attempts = [finish(coordinates, part_y, explore(coordinates, part_y, Start("known maximum", known)))]
         else:
             seeds = [(seed, classes, i) for i in range(count)]
-            attempts = attempt_all(coordinates, part_y, propose, seeds, run, brief)
+            attempts = attempt_all(coordinates, part_y, propose, seeds, run, agreeing)
         if classes > 1 and problem.panel.skew.terms and known is None:
             attempts = reverse_skews(coordinates, part_y, attempts, seed, run)
         if part is not whole:

@@ -18,7 +18,18 @@ from scipy.linalg import eigvalsh_tridiagonal, null_space
 
 from ..common.errors import InputError
 from ..kernels import transform
-from ..kernels.transform import CHAIN, CHOLESKY, DECAY, DEGREES, LINEAR, LOGARITHM, MAGNITUDE, MOST_DEGREES, SHAPE, VARIANCE
+from ..kernels.transform import (
+    CHAIN,
+    CHOLESKY,
+    DECAY,
+    DEGREES,
+    LINEAR,
+    LOGARITHM,
+    MAGNITUDE,
+    MOST_DEGREES,
+    SHAPE,
+    VARIANCE,
+)
 from ..parameters.entries import Kind, congruence, matrix_of, triangle_cells
 from ..problem.problem import Problem
 from .matrices import Piece, pieces_of
@@ -169,6 +180,16 @@ class Coordinates:
             else:
                 x[first] = np.arcsinh(np.sqrt(max(1 / value - 1 / MOST_DEGREES, margin)))
         return x
+
+    def upright(self, x: np.ndarray) -> np.ndarray:
+        """x, or else its mirror image with the same entries in which no root of a variance is negative."""
+        signs = np.ones(self.size)
+        for kind, first, order in self.map.runs.tolist():
+            if kind in (VARIANCE, MAGNITUDE, DEGREES, CHOLESKY):
+                cells = first + triangle_cells(order)
+                lower = np.tri(order, dtype=bool)
+                signs[cells[lower]] = np.broadcast_to(np.copysign(1, x[np.diag(cells)]), cells.shape)[lower]
+        return x if (signs > 0).all() else x * signs
 
     def free_directions(self, x: np.ndarray) -> np.ndarray:
         """(p, r) an orthonormal basis of the moves from x that keep singular guarded pieces as they are."""

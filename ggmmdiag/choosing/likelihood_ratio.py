@@ -91,9 +91,9 @@ def blrt(
         smaller, larger: Maximum-likelihood fits of the same data, or models, which are fitted so first.
         simulations: Sets to draw from ``smaller``, with new follow-up if it has survival.
             The least p-value is 1 / (simulations + 1).
-        starts: Fresh starts for each model in each set, besides its estimates. By default as many as its own
-            fit had, and at least the default of ``model.fit``: a weak search makes the p-value too small.
-            The search of ``smaller`` then stops once several starts agree.
+        starts: Fresh starts for each model in each set, besides its estimates. A weak search makes the p-value
+            too small. By default it goes on until several starts agree on the best maximum, or it has made as many as
+            the model's own fit had, and at least the default of ``model.fit``.
         seed: The same fits and seed give the same result, whatever ``n_jobs``.
 
     Example:
@@ -147,18 +147,20 @@ def _enough_starts(fit: Fit) -> int:
 
 
 def _statistic(
-    null: Solution, alternative: Solution, starts: tuple[int, int], brief: bool, seed: np.random.SeedSequence
+    null: Solution, alternative: Solution, starts: tuple[int, int], may_stop: bool, seed: np.random.SeedSequence
 ) -> float:
     """The statistic of one data set simulated from `null`, or NaN if either model cannot be fitted to it.
 
-    The smaller model is true of that set, and its climb starts at the truth. So its search may be `brief`. Were it to
-    miss the highest maximum, the statistic would be too large, which errs towards a larger p-value.
+    If the searches `may_stop`, each ends once enough starts share its best maximum. The larger model needs more of
+    them: its maxima are many, and missing the highest would make the p-value too small.
     """
+    agreeing = (3, max(6, starts[1] // 10)) if may_stop else (None, None)
     rng = np.random.default_rng(seed)
     drawn = null.new_sample(rng)[0]
     try:
-        lower = _maximum(drawn, rng, starts=starts[0], brief=brief)
-        higher = lower and _maximum(alternative.with_data_of(drawn), rng, starts=starts[1], smaller=lower)
+        lower = _maximum(drawn, rng, starts=starts[0], agreeing=agreeing[0])
+        larger = alternative.with_data_of(drawn)
+        higher = lower and _maximum(larger, rng, starts=starts[1], agreeing=agreeing[1], smaller=lower)
     except (InputError, np.linalg.LinAlgError):
         return math.nan
     gain = higher.llf - lower.llf if higher and lower else math.nan

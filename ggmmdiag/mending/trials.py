@@ -7,7 +7,8 @@ from math import inf
 
 from tqdm import tqdm
 
-from core_fit import Fit, GrowthMixture, InputError, Screened, Solution, run_tasks, screen, screen_classes
+from core_fit import Fit, GrowthMixture, InputError, Screened, Solution, run_tasks, screen, screen_classes, sharing_for
+from ggmmdiag.common.quiet import quiet
 from ggmmdiag.mending.plan import Plan
 
 _NO_MAXIMUM = "it did not converge, or a class collapsed"
@@ -59,8 +60,12 @@ class Trials:
         others = {key: new.pop(key) for key in [*new] if measure and new[key].measure not in (None, measure)}
         for key in [key for key, trial in new.items() if trial.plan.classes not in (1, like.plan.classes)]:
             self.search(new.pop(key).plan)
-        task = partial(_fitted, like.solution, self.seed)
-        fitted = run_tasks(task, list(new.values()), label="Models", n_jobs=self.n_jobs, progress=False)
+        task = partial(_quick_fit, like.solution, self.seed)
+        way = sharing_for(self.original.panel.nobs)
+        found = run_tasks(task, list(new.values()), label="Models", n_jobs=self.n_jobs, progress=False, prefer=way)
+        fitted = [
+            trial if trial.failure else _with_best(trial, each) for trial, each in zip(new.values(), found, strict=True)
+        ]
         self._known.update(zip(new, fitted, strict=True))
         self._bar.update(len(new))
 
@@ -106,8 +111,9 @@ class Trials:
         return Trial(plan, model)
 
 
-def _fitted(like: Solution | None, seed: int, trial: Trial) -> Trial:
-    return trial if trial.failure or not trial.model else _with_best(trial, screen(trial.model, like, seed))
+def _quick_fit(like: Solution | None, seed: int, trial: Trial) -> Screened | None:
+    with quiet():
+        return None if trial.failure or not trial.model else screen(trial.model, like, seed)
 
 
 def _with_best(trial: Trial, found: Screened | None) -> Trial:

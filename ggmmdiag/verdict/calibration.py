@@ -15,20 +15,17 @@ chance that any check at all is flagged is about the level.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from core_fit import Fit, Replicator, SolutionView, replicator, run_tasks
+from core_fit import Fit, Replicator, SolutionView, replicator, run_tasks, sharing_for
 from ggmmdiag.checks import Check, Evidence, checks_for
 from ggmmdiag.common.random_streams import Stream
 from ggmmdiag.pseudoclass.strata import Strata
 
 Result = TypeVar("Result")
 Views = list[list[np.ndarray]]  # For each check, its views of one data set.
-
-# From this many rows, numpy and the kernels hold the GIL so little that threads beat processes.
-_ROWS_FOR_THREADS = 20_000
 
 
 @dataclass(frozen=True)
@@ -98,8 +95,7 @@ def calibrate(
 ) -> Calibration:
     """Run every check that applies on the data and on `simulations` simulated sets, and compare them."""
     checks, replicate = checks_for(fit.model, strata), replicator(fit)
-    prefer: Literal["threads", "processes"] = "threads" if fit.nobs > _ROWS_FOR_THREADS else "processes"
-    run = partial(run_tasks, n_jobs=n_jobs, progress=progress, prefer=prefer)
+    run = partial(run_tasks, n_jobs=n_jobs, progress=progress, prefer=sharing_for(fit.nobs))
     evidence = Evidence(replicate.observed, strata, Stream.LATENT.generator(seed), replicate.refits)
     sets = [[check.components(evidence) for check in checks]]
     estimates = {}

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from core_fit import Fit, InputError, check_integer
-from ggmmdiag.common.quiet import quiet
 from ggmmdiag.pseudoclass.strata import Strata
 from ggmmdiag.verdict.calibration import Calibration, CheckResult, calibrate
 from ggmmdiag.verdict.findings import Finding, estimates_finding, findings_of, titles, with_consequences, with_follow_up
@@ -130,8 +129,7 @@ class _Inquiry:
         """
         estimated: Fit | str | None = None
         if self.remedies:
-            with quiet():
-                estimated = fit_remedy(fit.model, self.remedies, seed=self.seed, n_jobs=self.n_jobs)
+            estimated = fit_remedy(fit.model, self.remedies, seed=self.seed, n_jobs=self.n_jobs)
         if not isinstance(estimated, Fit):
             return [estimates_finding(fit, calibration.results, None)]
         first, after = estimates_finding(fit, calibration.results, estimated), self.calibrate(estimated)

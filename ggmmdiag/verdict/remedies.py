@@ -1,11 +1,21 @@
 """Fitting the models that flagged checks propose."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from math import inf
+from typing import NamedTuple
 
-from core_fit import Fit, GrowthMixture, InputError, Solution, default_starts, fit_briefly, run_tasks, screen
+from core_fit import (
+    Fit,
+    GrowthMixture,
+    InputError,
+    Solution,
+    default_starts,
+    fit_briefly,
+    run_tasks,
+    screen,
+    sharing_for,
+)
 from ggmmdiag.changes.change import Change
 from ggmmdiag.checks.proposals import propose
 from ggmmdiag.common.quiet import quiet
@@ -15,6 +25,15 @@ from ggmmdiag.verdict.calibration import Calibration
 _CHASE_A_PILE = ("scale", "skew", "tails", "classes")
 # A quick fit can miss the highest maximum. So any option whose quick BIC is within this of the best is fitted in full.
 _CONTENDS = 15
+# A cause that only mimics the misfit is reported if it lowers BIC. Its quick fit must come at least this near to that.
+_MIMIC_CONTENDS = 5
+
+
+class _Contest(NamedTuple):
+    """The codes of the models that could mend one cause, and the BIC above which a quick fit rules one out."""
+
+    rivals: list[str]
+    bar: float
 
 
 @dataclass
@@ -90,10 +109,14 @@ def settle(
             else:
                 models[code] = model
 
-    rivals = [[code for change in each.options if (code := change.python(fit.model)) in models] for each in suspects]
-    run = partial(run_tasks, label="Remedies", n_jobs=n_jobs, progress=progress)
-    with quiet():  # Warnings stay in each remedy's `warnings`, and the finding mentions them.
-        outcomes = _fit_contenders(fit, models, rivals, refit, seed, run)
+    contests = [
+        _Contest(
+            [code for change in suspect.options if (code := change.python(fit.model)) in models],
+            inf if suspect.direct else fit.bic + _MIMIC_CONTENDS,
+        )
+        for suspect in suspects
+    ]
+    outcomes = _fit_contenders(fit, models, contests, refit, seed, n_jobs, progress)
     for suspect in suspects:
         for change in suspect.options:
             outcome = outcomes.get(change.python(fit.model))
@@ -104,24 +127,32 @@ def settle(
 
 
 def _fit_contenders(
-    fit: Fit, models: dict[str, GrowthMixture], rivals: list[list[str]], refit: bool | str, seed: int, run: Callable
+    fit: Fit,
+    models: dict[str, GrowthMixture],
+    contests: list[_Contest],
+    refit: bool | str,
+    seed: int,
+    n_jobs: int | None,
+    progress: bool | None,
 ) -> dict[str, Fit | str]:
     """The outcome of `fit_remedy` for each model that could be the best of its rivals, by its code.
 
     Quick fits from the present one rule the others out. They come back in if the leaders turn out to have no fit.
     The rest get a brief search. Only those that could be the first advice get the whole search of `model.fit`.
     """
+    run = partial(run_tasks, label="Remedies", n_jobs=n_jobs, progress=progress, prefer=sharing_for(fit.nobs))
 
     def fitted(codes: list[str], brief: bool) -> dict[str, Fit | str]:
-        task = partial(fit_remedy, refit=refit, seed=seed, n_jobs=1, brief=brief)
+        task = partial(fit_remedy, refit=refit, seed=seed, n_jobs=n_jobs if len(codes) == 1 else 1, brief=brief)
         return dict(zip(codes, run(task, [models[code] for code in codes]), strict=True))
 
-    contested = {code for codes in rivals if len(codes) > 1 and refit != "all" for code in codes}
-    screened = [code for code in models if code in contested and models[code].classes in (1, fit.model.classes)]
+    quickly = () if refit == "all" else (1, fit.model.classes)  # The numbers of classes that have a quick fit.
+    contested = {code for each in contests if len(each.rivals) > 1 or each.bar < inf for code in each.rivals}
+    screened = [code for code in models if code in contested and models[code].classes in quickly]
     bics = run(partial(_quick_bic, fit.solution, seed), [models[code] for code in screened])
     quick = dict(zip(screened, bics, strict=True))
     outcomes: dict[str, Fit | str] = {}
-    while codes := list(dict.fromkeys(code for each in rivals for code in _next_to_fit(each, quick, outcomes))):
+    while codes := list(dict.fromkeys(code for each in contests for code in _next_to_fit(each, quick, outcomes))):
         outcomes.update(fitted(codes, brief=refit != "all"))
     return outcomes if refit == "all" else outcomes | fitted(_unfinished_leaders(outcomes), brief=False)
 
@@ -138,15 +169,16 @@ def _unfinished_leaders(outcomes: dict[str, Fit | str]) -> list[str]:
 
 
 def _quick_bic(like: Solution, seed: int, model: GrowthMixture) -> float:
-    return found.bic if (found := screen(model, like, seed)) else inf
+    with quiet():
+        return found.bic if (found := screen(model, like, seed)) else inf
 
 
-def _next_to_fit(rivals: list[str], quick: dict[str, float], outcomes: dict[str, Fit | str]) -> list[str]:
+def _next_to_fit(contest: _Contest, quick: dict[str, float], outcomes: dict[str, Fit | str]) -> list[str]:
     """The rivals without a full fit that still contend. So does any that has had no quick one."""
-    waiting = [code for code in rivals if code not in outcomes]
-    bics = [found.bic for code in rivals if isinstance(found := outcomes.get(code), Fit)]
+    waiting = [code for code in contest.rivals if code not in outcomes]
+    bics = [found.bic for code in contest.rivals if isinstance(found := outcomes.get(code), Fit)]
     best = min([*bics, *(quick.get(code, inf) for code in waiting)], default=inf)
-    return [code for code in waiting if quick.get(code, -inf) <= best + _CONTENDS]
+    return [code for code in waiting if quick.get(code, -inf) <= min(best + _CONTENDS, contest.bar)]
 
 
 def bic_gain(fit: Fit, other: Fit) -> float | None:
@@ -154,11 +186,14 @@ def bic_gain(fit: Fit, other: Fit) -> float | None:
     return fit.bic - other.bic if fit.measure == other.measure else None
 
 
-def fit_remedy(model: GrowthMixture, refit: bool | str, *, seed: int, n_jobs: int | None, brief: bool = False) -> Fit | str:
+def fit_remedy(
+    model: GrowthMixture, refit: bool | str, *, seed: int, n_jobs: int | None, brief: bool = False
+) -> Fit | str:
     """The fit, or a sentence on why there is none to offer. It is by ML, or by the family's own method for "all"."""
     try:
         method = None if refit == "all" else "ml"
-        fit = fit_briefly(model, seed) if brief else model.fit(method, seed=seed, n_jobs=n_jobs, progress=False)
+        with quiet():  # Warnings stay in the fit's `warnings`, and the finding mentions them.
+            fit = fit_briefly(model, seed) if brief else model.fit(method, seed=seed, n_jobs=n_jobs, progress=False)
     except InputError as error:
         return str(error)
     if fit.converged:
