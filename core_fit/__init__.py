@@ -19,6 +19,7 @@ from .families.score_terms import Hermite, Scores
 from .formulas import Design, columns_of, parse_formula, parse_terms, quote
 from .formulas.editing import edit_terms, terms_in
 from .interface import PanelView, SolutionView
+from .kernels.quantiles import sum_quantiles
 from .mcmc.priors import Priors
 from .ml.refit import refit, search
 from .ml.replicate import Replicator
@@ -112,6 +113,7 @@ __all__ = [
     "sharing_for",
     "starts_at_maximum",
     "suggestion",
+    "sum_quantiles",
     "suspect_codes",
     "terms_in",
     "with_se",

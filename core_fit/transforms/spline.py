@@ -9,10 +9,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.interpolate import BSpline
 from scipy.optimize import nnls
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from ..common.errors import InputError
 from ..common.limits import require_at_most
@@ -96,7 +96,7 @@ class _SplineScale(Scale):
         """The rises that come nearest to the outcome's normal scores, with a variance of 1 within subjects."""
         sample = np.sort(panel.y)[np.linspace(0, panel.nobs - 1, min(panel.nobs, 2000)).astype(int)]
         basis = self._both(self._sums, sample)[0]
-        rises = nnls(basis - basis.mean(axis=0), ndtri(rankdata(sample) / (len(sample) + 1)))[0]
+        rises = nnls(basis - basis.mean(axis=0), ndtri(pd.Series(sample).rank().to_numpy() / (len(sample) + 1)))[0]
         rises += 0.02 * rises.mean()
         return rises / np.sqrt(variances_about_the_mean(panel, self.forward(rises, panel.y))[2])
 

@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.stats import skew
 
 from core_fit import BoxCox, Censored, GrowthMixture, InputError, NegativeBinomial, Spline, is_whole, piles
 from ggmmdiag.changes.change import Change
@@ -30,8 +29,8 @@ def is_rating(y: np.ndarray) -> bool:
 
 def is_count(y: np.ndarray) -> bool:
     """Whether the values look like counts: smallish whole numbers that start near 0 and lean to the right."""
-    middle = np.median(y)
-    return bool(is_whole(y) and 0 <= y.min() <= max(1, middle / 4) and middle <= 100 and skew(y) > 0.3)
+    middle, leans = np.median(y), np.mean((y - y.mean()) ** 3) > 0.3 * y.std() ** 3
+    return bool(is_whole(y) and 0 <= y.min() <= max(1, middle / 4) and middle <= 100 and leans)
 
 
 def has_density(model: GrowthMixture) -> bool:

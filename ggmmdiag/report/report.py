@@ -143,7 +143,9 @@ class Report:
     def tables(self) -> Tables:
         """The numbers behind each figure."""
         calibration = self._verdict.calibration if self._verdict and self.ok is not None else None
-        return Tables(self.fit, CurveCache(self.fit.model, self._sample, calibration), self.level, self.seed)
+        return Tables(
+            self.fit, CurveCache(self.fit.model, self._sample, calibration, self.level), self.level, self.seed
+        )
 
     @property
     def plot(self) -> "Plotter":

@@ -5,6 +5,7 @@ again in each data set that was simulated and refitted for the verdict. That pas
 plots together, when a band is first needed. `envelope` then turns the curves into limits.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,6 +28,9 @@ from ggmmdiag.verdict.calibration import Calibration
 
 MAX_EXACT = 400_000
 """Draws times visits up to which simulated curves are averaged draw by draw, as the observed ones are."""
+
+_MOST_VISITS, _LEAST_MULTIPLES = 3e7, 2
+"""The visits of all the sets behind the bands. Very large data get fewer sets, but 39 or more at the level 0.05."""
 
 _PLAIN_SETS, _PLAIN_VISITS = (5, 40), 100_000
 """The fewest and the most data sets behind a fitted curve in a report without simulations, and the visits to aim at."""
@@ -101,9 +105,12 @@ class CurveCache:
     `calibration` holds the simulated data sets. Without it, the tables have no bands.
     """
 
-    def __init__(self, model: GrowthMixture, sample: Sample, calibration: Calibration | None) -> None:
+    def __init__(self, model: GrowthMixture, sample: Sample, calibration: Calibration | None, level: float) -> None:
         self.family, self.sample, self.calibration = model.family, sample, calibration
         self._distributions: dict[str, MeanQuantiles] = {}
+        # A band's level is exact if the sets, with the observed one, are a multiple of 1/level.
+        multiples = max(_LEAST_MULTIPLES, int(_MOST_VISITS / model.panel.nobs * level))
+        self._most_sets = math.ceil(multiples / level - 1e-9) - 1
 
     def distribution(self, series: str) -> MeanQuantiles:
         if series not in self._distributions:
@@ -141,7 +148,7 @@ class CurveCache:
         """A record of ``CurvePositions.curves`` for each simulation, or None without simulations."""
         if self.calibration is None:
             return None
-        records = np.concatenate(self.calibration.map(self.positions, "Bands"))
+        records = np.concatenate(self.calibration.map(self.positions, "Bands", self._most_sets))
         if self.sample.solution.panel.survey.is_complex:
             return widened(records, self.positions.curves, self.sample, self.calibration.refitted)
         return records

@@ -1,6 +1,6 @@
 """`report.tables`: a method for the table behind each plot, which checks its arguments and adds the band."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -200,6 +200,11 @@ class Tables:
         tally, rows = self._curves.tallies[curve], table.index.to_numpy(int)
         lower, upper, outside = (values[rows] for values in tally.band(self._sample, records[curve], self._level))
         return table.assign(lower=lower, upper=upper, outside=outside).reset_index(drop=True)
+
+    def _prepared_for_sharing(self) -> Callable[..., list] | None:
+        """Compute the bands, which each process would otherwise repeat, and return the verdict's way to run tasks."""
+        curves = self._curves
+        return curves.calibration.run if curves.calibration and curves.simulated is not None else None
 
     def _banded(
         self,

@@ -1,17 +1,17 @@
 """Quantiles of residuals within each class, when no subject's class is known.
 
 Each pseudo-class draw gives every class a definite set of values, and so its quantiles. These are averaged over the
-draws (Wang and Brown, 2002). All cells and many draws are done at once, since the bands repeat this for every
-simulated data set.
+draws (Wang and Brown, 2002). The bands repeat this for every simulated data set, so one kernel does all cells and
+all draws.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from core_fit import sum_quantiles
 from ggmmdiag.pseudoclass.sample import Sample
 
-_AT_ONCE = 2_000_000  # Values times draws in one step, which bounds the memory.
 _REACH, _BINS = 8.0, 2048
 
 
@@ -64,42 +64,14 @@ class MeanQuantiles:
         """(points,) the mean quantile at each pair of `cell` and `probability`.
 
         In one draw, the i-th smallest of a cell's m values is its (i − ½)/m quantile, with straight lines between.
-        A draw that leaves the cell empty does not count, and if all do the result is NaN.
+        With sampling weights, a value stands at the weight of those below it, plus half of its own. A draw that
+        leaves the cell empty does not count, and if all do the result is NaN.
         """
-        if self._sample.is_weighted:
-            return self._weighted_quantiles(cell, probability)
-        membership, size = self._sample.membership, len(self._values)
-        total, draws = np.zeros(len(cell)), np.zeros(self._cells)
-        step = max(_AT_ONCE // (size + len(cell) + 1), 1)
-        for start in range(0, len(membership), step):
-            member = membership[start : start + step].take(self._member, axis=1)
-            chosen = np.flatnonzero(member)
-            edges = np.searchsorted(chosen, size * np.arange(len(member))[:, None] + self._edges)
-            counts = np.diff(edges)
-            # An empty cell points at the zeros that follow the values.
-            values = np.append(np.tile(self._values, len(member)).take(chosen), [0.0, 0.0])
-            first = np.where(counts > 0, edges[:, :-1], len(chosen)).take(cell, axis=1)
-            count = np.maximum(counts, 1.0).take(cell, axis=1)
-            rank = np.minimum(np.maximum(probability * count, 0.5), count - 0.5) - 0.5
-            whole = rank.astype(np.intp)
-            first += whole
-            total += (values.take(first) + (rank - whole) * np.diff(values).take(first)).sum(axis=0)
-            draws += (counts > 0).sum(axis=0)
-        return total / np.where(draws > 0, draws, np.nan)[cell]
-
-    def _weighted_quantiles(self, cell: np.ndarray, probability: np.ndarray) -> np.ndarray:
-        """`quantiles` with sampling weights: a value stands at the weight of those below it, plus half of its own."""
-        weights = self._sample.sampling.take(self._member, mode="wrap")
-        total, draws = np.zeros(len(cell)), np.zeros(len(cell))
-        for member in self._sample.membership:
-            chosen = np.flatnonzero(member.take(self._member) & (weights > 1e-9))
-            edges, below = np.searchsorted(chosen, self._edges), np.append(0, weights[chosen].cumsum())
-            if (some := edges[cell] < edges[cell + 1]).any():
-                first, end, middles = edges[cell[some]], edges[cell[some] + 1], (below[:-1] + below[1:]) / 2
-                at = below[first] + probability[some] * (below[end] - below[first])
-                total[some] += np.interp(np.clip(at, middles[first], middles[end - 1]), middles, self._values[chosen])
-                draws += some
-        return total / np.where(draws > 0, draws, np.nan)
+        scratch, sums = np.empty((2, len(self._values) + 1)), np.zeros((2, len(cell)))
+        points = np.array(cell, np.intp), np.array(probability, float)
+        weights, drawn = self._sample.sampling.take(self._member, mode="wrap"), self._sample.membership
+        sum_quantiles(self._values, self._member, self._edges, weights, drawn, *points, scratch, sums)
+        return sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
 
 
 class PooledQuantiles(MeanQuantiles):

@@ -61,6 +61,7 @@ class Calibration:
         evidence: That of the observed data.
         results: Each check's outcome, by its name.
         simulations: How many sets were simulated, including those whose refit failed.
+        run: `run_tasks`, with the cores and the progress bar that the user asked for.
         refitted: Whether each set was fitted again. It is not if the parameters were given rather than estimated.
     """
 
@@ -72,7 +73,7 @@ class Calibration:
     _replicator: Replicator
     _estimates: dict[int, np.ndarray]  # Of the simulations whose refit succeeded.
     _seed: int
-    _run: Callable[..., list]
+    run: Callable[..., list]
 
     @property
     def failed(self) -> int:
@@ -84,10 +85,12 @@ class Calibration:
         """The p-value of the model as a whole: the smallest of the checks', which allow for their number."""
         return min(result.pvalue for result in self.results.values())
 
-    def map(self, function: Callable[[SolutionView, np.random.Generator], Result], label: str) -> list[Result]:
-        """`function` of each simulated set with its estimates. The sets are drawn again, not stored."""
+    def map(
+        self, function: Callable[[SolutionView, np.random.Generator], Result], label: str, most: int
+    ) -> list[Result]:
+        """`function` of the first `most` simulated sets, with their estimates. The sets are drawn again, not stored."""
         task = partial(_revisit, self._replicator, self._seed, function)
-        return self._run(task, list(self._estimates.items()), label=label)
+        return self.run(task, list(self._estimates.items())[:most], label=label)
 
 
 def calibrate(

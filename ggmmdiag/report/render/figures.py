@@ -1,7 +1,11 @@
 """The figures that a page can show of one fit. Their captions are in `templates/captions.html`, by the same names."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
+
+from matplotlib import rcParams
+from matplotlib.font_manager import fontManager
 
 from core_fit import Fit
 from ggmmdiag.plots.plotter import Plotter
@@ -55,6 +59,22 @@ def _method(name: str) -> tuple[str, dict[str, Any]]:
     return _VARIANTS.get(name, (name, {}))
 
 
+def _draw(plot: Plotter, name: str) -> Image:
+    method, options = _method(name)
+    return Image(png(getattr(plot, method)(**options)), _ALT[name])
+
+
+def _draw_in_style(plot: Plotter, style: str, name: str) -> Image | None:
+    """The figure, unless this process would give it another look. It is then left to the user's own process."""
+    return _draw(plot, name) if style == _style() else None
+
+
+def _style() -> str:
+    """The settings and the fonts of matplotlib, which a user may have changed."""
+    settings = {key: rcParams[key] for key in rcParams if not key.startswith(("backend", "interactive"))}
+    return repr((settings, len(fontManager.ttflist)))
+
+
 class Figures(Mapping[str, Image]):
     """The figures that have something to show of this fit, by name. Each is drawn once, when first asked for."""
 
@@ -80,9 +100,13 @@ class Figures(Mapping[str, Image]):
         if name not in self._names:
             raise KeyError(name)
         if name not in self._drawn:
-            method, options = _method(name)
-            self._drawn[name] = Image(png(getattr(self._plot, method)(**options)), _ALT[name])
+            self._drawn[name] = _draw(self._plot, name)
         return self._drawn[name]
+
+    def draw_all(self, run: Callable[..., list]) -> None:
+        """Draw every figure now, through a `run_tasks` that may share them between processes."""
+        images = run(partial(_draw_in_style, self._plot, _style()), self._names, label="Figures")
+        self._drawn = {name: image for name, image in zip(self._names, images, strict=True) if image}
 
     def __contains__(self, name: object) -> bool:
         return name in self._names

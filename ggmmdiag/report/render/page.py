@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from core_fit import sharing_for
 from ggmmdiag.checks.families import has_residual_variance
 from ggmmdiag.plots.class_curves import class_curves
 from ggmmdiag.plots.plotter import Plotter
@@ -23,6 +24,8 @@ def render(contents: Contents, plot: Plotter, tables: Tables, strata: Strata, me
     """Fill in `report.html`. Without its own `methods` it is embedded: the body alone, less what `mend` answers."""
     embedded = methods is None
     fit, figures, best = contents.fit, Figures(contents.fit, plot, strata), answers.best_remedy(contents)
+    if sharing_for(fit.nobs) == "processes" and (run := tables._prepared_for_sharing()):
+        figures.draw_all(run)
     return fill(
         "report_body.html" if embedded else "report.html",
         report=contents,

@@ -14,6 +14,7 @@ from PIL import Image
 
 from core_fit import plural
 from ggmmdiag.plots.palette import class_colour
+from ggmmdiag.plots.quick_ticks import use_quick_ticks
 from ggmmdiag.report.render import formatting
 
 _DPI = 180
@@ -48,8 +49,12 @@ def framed(page: str) -> str:
 
 
 def png(figure: Figure) -> str:
-    """A data URL whose size does not depend on how much is drawn: 256 colours, and a cap on the pixels."""
+    """A data URL whose size does not depend on how much is drawn: 256 colours, and a cap on the pixels.
+
+    The figure is of no further use.
+    """
     figure.set_dpi(min(_DPI, (_MAX_PIXELS / figure.get_size_inches().prod()) ** 0.5))
+    use_quick_ticks(figure)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
