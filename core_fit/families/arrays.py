@@ -29,7 +29,9 @@ class Visits(NamedTuple):
 
     def in_own_class(self, values: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """(N,) from (K, N): each row's value in the class that `labels` (n,) gives its subject."""
-        return values[labels[self.owner], np.arange(len(self.owner))]
+        return values.take(
+            np.repeat(labels.astype(np.intp) * len(self.owner), self.counts) + np.arange(len(self.owner))
+        )
 
 
 class RandomPart(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.hermite import subject_terms, visit_terms
+from ..kernels.hermite import subject_terms, sum_by_period, visit_terms
 from .latent import Latent
 
 
@@ -28,6 +28,13 @@ class Hermite(NamedTuple):
         second = v * v - c
         third = v * (second - 2 * c)
         return cls(v, second, third, v * third - 3 * c * second, c)
+
+    def sums(self, weights: np.ndarray, period: np.ndarray, periods: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For terms and weights w (K, N): Σ w (K, periods), then Σ w Hₘ and Σ w cᵐ, each (4, K, periods)."""
+        out, terms = np.zeros((len(weights), periods, 9)), tuple(np.require(part, float, "CW") for part in self)
+        sum_by_period(terms, np.ascontiguousarray(weights), period.astype(np.intp, copy=False), out)
+        sums = np.moveaxis(out, -1, 0).copy()
+        return sums[0], sums[1:5], sums[5:]
 
 
 class Zeros(NamedTuple):

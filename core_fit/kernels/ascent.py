@@ -15,7 +15,7 @@ from .transform import Map, backward, barrier, becomes_spike, forward
 
 RUNNING, CONVERGED, STUCK = range(3)
 # The rows of `State.vectors`.
-POINT, GRADIENT, _STEP, _TRIAL, _TRIAL_GRADIENT, _CHANGE, _IMAGE, _Z, _IN_Z = range(9)
+POINT, GRADIENT, _STEP, TRIAL, _TRIAL_GRADIENT, _CHANGE, _IMAGE, _Z, _IN_Z = range(9)
 VECTORS = 9
 _MOST_IDLE = 3
 
@@ -93,14 +93,14 @@ def ascend(
     """
     vectors = state.vectors
     x, gradient, step = vectors[POINT], vectors[GRADIENT], vectors[_STEP]
-    trial, trial_gradient = vectors[_TRIAL], vectors[_TRIAL_GRADIENT]
+    trial, trial_gradient = vectors[TRIAL], vectors[_TRIAL_GRADIENT]
     llf = height = promise = length = short = long = 0.0
     taken, tries, idle = -1, 0, 0
 
     while True:
         for j in range(x.size):
             trial[j] = x[j] + length * step[j] if taken >= 0 else x[j]
-        value, penalty = objective(data, work, out, plugs, at, map_, state, _TRIAL, _TRIAL_GRADIENT, weight)
+        value, penalty = objective(data, work, out, plugs, at, map_, state, TRIAL, _TRIAL_GRADIENT, weight)
         valid = np.isfinite(value + dot(trial_gradient, trial_gradient))
 
         if taken >= 0:

@@ -59,3 +59,20 @@ def subject_terms(v: np.ndarray, c: np.ndarray, share: float, out: np.ndarray) -
             for s in range(n):
                 variance = 0.0 if c[k, d, s] < 0 else c[k, d, s]
                 _mix_polynomials(out, (d * classes + k) * n + s, v[k, d, s], variance, share)
+
+
+@kernel
+def sum_by_period(terms: tuple[np.ndarray, ...], weights: np.ndarray, period: np.ndarray, out: np.ndarray) -> None:
+    """Add up the visits' terms in each class and period, with the `weights` w (K, N).
+
+    `terms` are the four polynomials and the variance c, each (K, N), and `period` (N,) is each visit's. The last axis
+    of `out` (K, periods, 9) gains Σ w; then Σ w Hₘ for each of the four polynomials; then Σ w cᵐ for each.
+    """
+    for k in range(weights.shape[0]):
+        for t in range(weights.shape[1]):
+            sums, power = out[k, period[t]], weights[k, t]
+            sums[0] += power
+            for m in range(4):
+                power *= terms[4][k, t]
+                sums[1 + m] += weights[k, t] * terms[m][k, t]
+                sums[5 + m] += power

@@ -62,8 +62,9 @@ def for_climbing(solution: Solution, tolerance: float = 0.2) -> Solution:
 
 def ascend_from(coordinates: Coordinates, y: np.ndarray, x: np.ndarray, inverse: np.ndarray | None) -> Solution | None:
     """One ascent from x, given an estimate of the inverse information or None; None if it fails or collapses."""
-    point = Optimiser(coordinates, y).finish(x, inverse, _TOLERANCE)
+    optimiser = Optimiser(coordinates, y)
+    point = optimiser.finish(x, inverse, _TOLERANCE)
     if not (point.converged and np.isfinite(point.llf)):
         return None
-    solution = Solution(coordinates.problem, coordinates.entries(point.x), y)
+    solution = optimiser.solution_at(point.x, y)
     return None if has_collapsed(solution) else solution

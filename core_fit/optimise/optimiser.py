@@ -10,6 +10,7 @@ import numpy as np
 
 from ..kernels import ascent
 from ..problem.likelihood import Likelihood
+from ..problem.solution import Solution
 from .coordinates import Coordinates
 
 #: The gain in log-likelihood below which an ascent has converged.
@@ -99,6 +100,13 @@ class Optimiser:
             settled = again.converged or abs(again.llf - point.llf) < self.problem.family.numerics.settled
             point = again._replace(iterations=point.iterations + again.iterations, converged=settled)
         return point
+
+    def solution_at(self, x: np.ndarray, y: np.ndarray) -> Solution:
+        """The solution where a climb on y ended. It keeps the class probabilities, if the last step computed them."""
+        solution = Solution(self.problem, self.coordinates.entries(x), y)
+        if np.array_equal(self.state.vectors[ascent.TRIAL], x):
+            vars(solution)["joint"] = self.likelihood.last_joint()
+        return solution
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         """(p,) the gradient of the log-likelihood; NaN where that is not defined."""

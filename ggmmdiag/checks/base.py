@@ -89,8 +89,10 @@ class Evidence:
     def period_sums(self, terms: np.ndarray, variances: np.ndarray) -> Sums:
         """(K, periods) from the visits' weighted `terms` and `variances`, each (K, N)."""
         sums = Sums(self.by_period(terms), self.by_period(variances), self.period_sizes)
-        if self.design is None:
-            return sums
+        return sums if self.design is None else self._with_design(sums, terms)
+
+    def _with_design(self, sums: Sums, terms: np.ndarray) -> Sums:
+        """The sums with what a survey's correction needs: each subject's part of the visits' weighted `terms`."""
         panel, periods = self.solution.panel, self.strata.periods
         cell = periods.index.astype(np.intp) * panel.nsubjects + panel.owner
         parts = np.array([np.bincount(cell, row, len(periods) * panel.nsubjects) for row in terms])
@@ -102,9 +104,13 @@ class Evidence:
         return parts.sum(axis=-1) if self.design is None else self.design.corrected(parts.sum(axis=-1), parts)
 
     @cached_property
+    def _level1_sums(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.scores.level1.sums(self.row_weights, self.strata.periods.index, len(self.strata.periods))
+
+    @property
     def period_sizes(self) -> np.ndarray:
         """(K, periods) the expected number of visits in each class and period."""
-        return self.by_period(self.row_weights)
+        return self._level1_sums[0]
 
     @cached_property
     def _unit(self) -> np.ndarray:
@@ -114,10 +120,10 @@ class Evidence:
     def level1(self, order: int) -> Sums:
         """(K, periods) for the polynomial of this order, on a scale where scores have a variance near 1."""
         if order not in self._level1:
-            terms = self.scores.level1
-            sums = self.period_sums(
-                self.row_weights * terms[order - 1], self.row_weights * _power(terms.variance, order)
-            )
+            sizes, totals, variances = self._level1_sums
+            sums = Sums(totals[order - 1], variances[order - 1], sizes)
+            if self.design is not None:
+                sums = self._with_design(sums, self.row_weights * self.scores.level1[order - 1])
             self._level1[order] = sums.in_units(self._unit ** (order / 2), factorial(order))
         return self._level1[order]
 

@@ -8,8 +8,10 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from numba.core import event
 
 import ggmmdiag as gd
+from tests.reference_data import paquid, pbc
 
 
 def cohort(subjects, visits):
@@ -36,15 +38,25 @@ def fit_and_diagnose(subjects, visits, cores, report=None):
     run(cohort(100, 8), 19)  # Loads the compiled code.
     data, began = cohort(subjects, visits), time.perf_counter()
     result = run(data, 199)
-    figures = {"seconds": time.perf_counter() - began, "gigabytes": resource.getrusage(0).ru_maxrss / 2**20}
+    figures = {"seconds": time.perf_counter() - began}
     figures["result"] = [result.fit.llf, *(check.statistic for check in result.checks.values())]
     if report:
         began = time.perf_counter()
         figures["megabytes"] = result.save(report).stat().st_size / 1e6
         figures["saving"] = time.perf_counter() - began
-    return figures
+    return figures | {"gigabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20}
+
+
+def compiling(name):
+    """The seconds that numba spends on compiling, in a fit and a `mend`."""
+    data, outcome = (pbc(), "y") if name == "pbc" else (paquid(), name)
+    model = gd.GrowthMixture(f"{outcome} ~ t", data, subject="id", time="t", classes=2)
+    with event.install_listener("numba:compiler_lock", event.TimingListener()) as timer:
+        gd.mend(model, n_jobs=1, progress=False)
+    return timer.duration
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print(json.dumps(fit_and_diagnose(*map(int, sys.argv[1:4]), *sys.argv[4:])))
+    job, *arguments = (int(word) if word.isdigit() else word for word in sys.argv[1:])
+    print(json.dumps({"cohort": fit_and_diagnose, "compiling": compiling}[job](*arguments)))
