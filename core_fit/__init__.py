@@ -31,7 +31,7 @@ from .results.influence import influence, is_estimated
 from .results.mcmc_fit import MCMCFit
 from .results.ml_fit import starts_at_maximum
 from .results.replication import align, presented_like, replicator, scores_and_covariance
-from .screening import Screened, fit_briefly, fit_fully, fit_near, screen, screen_classes
+from .screening import Screened, costliest_first, fit_briefly, fit_fully, fit_near, screen, screen_classes
 from .store.loading import load
 from .transforms import BoxCox, Spline
 
@@ -80,6 +80,7 @@ __all__ = [
     "check_writable",
     "columns_of",
     "constant_visits",
+    "costliest_first",
     "default_starts",
     "did_you_mean",
     "draw_classes",

@@ -4,7 +4,7 @@ They have no standard errors or warnings, make few starts, and stop a little sho
 few tenths, unless they miss the highest maximum. `fit_fully` gives the model that is kept a fit like any other.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .common.errors import InputError
-from .common.parallel import run_tasks
+from .common.parallel import run_tasks, sharing_for
 from .kernels.lattice import Accuracy
 from .ml.attempts import Attempt, best_of, explore, finish
 from .ml.collapse import has_collapsed
@@ -74,6 +74,19 @@ def _screen(problem: Problem, like: Solution | None, seed: int) -> Screened | No
     return min(filter(None, [found, _from_classes(problem, like, seed)]), key=lambda each: each.bic, default=None)
 
 
+def costliest_first(models: Mapping[str, GrowthMixture | None]) -> list[str]:
+    """The keys, by a rough guess at the work of fitting each model. Cores share long tasks best if those come first."""
+
+    def work(model: GrowthMixture | None) -> float:
+        if model is None:
+            return 0.0
+        problem = model._problem.with_accuracy(Accuracy.CLIMBING)
+        each = 1 + len(problem.blocks.nodes) / 4 + problem.structure.band / 4 + len(problem.panel.skew.terms)
+        return each * problem.classes * len(model.param_names)
+
+    return sorted(models, key=lambda key: -work(models[key]))
+
+
 def _rugged_parts(problem: Problem) -> set[object]:
     """The parts of a model that bring further maxima: they have several, or let the classes form in another way."""
     spec = problem.spec
@@ -118,7 +131,7 @@ def screen_classes(model: GrowthMixture, seed: int, n_jobs: int | None) -> Itera
     """The model with 1, 2, ... classes, each from a search of its own, for as long as they are asked for."""
 
     def runner(_: int) -> Callable:
-        return partial(run_tasks, label="Starts", n_jobs=n_jobs, progress=False)
+        return partial(run_tasks, label="Starts", n_jobs=n_jobs, progress=False, prefer=sharing_for(model.panel.nobs))
 
     def effort(stage: Problem) -> Effort:
         return Effort(min(usual_starts(stage), int(0.8 * stage.family.numerics.starts)))

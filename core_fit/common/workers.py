@@ -1,8 +1,8 @@
 """Worker processes that share a list of tasks with the process that asked for them.
 
 Work that is largely Python needs processes, and a new process needs some seconds to import the package. A pool would
-leave the caller idle for that time. Here the caller takes tasks from the front of the list at once, and each worker
-takes them from the back as soon as it is ready. So sharing never costs much, and idle workers are kept for the next
+leave the caller idle for that time. Here the caller starts on the tasks at once, and each worker joins in as soon as it
+is ready. So sharing never costs much, and idle workers are kept for the next
 list. Whatever goes wrong in a worker, the caller does those tasks itself, and so raises any error in the usual way.
 """
 
@@ -176,7 +176,10 @@ def has_ready_worker() -> bool:
 
 
 def share(function: Callable[[Any], Any], tasks: Sequence[Any], cores: int, count: Callable[[int], Any]) -> list:
-    """`function` of each task, in order, on at most so many `cores`. `count` is told of tasks as they are done."""
+    """`function` of each task, in order, on at most so many `cores`. `count` is told of tasks as they are done.
+
+    Tasks are begun in their order, so all finish soonest if the longest come first.
+    """
     return _Job(function, tasks, count).run(cores)
 
 
@@ -221,12 +224,12 @@ class _Job:
         return threads
 
     def _work(self) -> None:
-        while chunk := self._take(self._waiting.popleft, 1):
+        while chunk := self._take(1):
             self._record(chunk, [self._function(self._tasks[chunk[0]])])
 
-    def _take(self, pop: Callable[[], int], most: int) -> list[int]:
+    def _take(self, most: int) -> list[int]:
         with self._lock:
-            return [pop() for _ in range(min(most, len(self._waiting)))]
+            return [self._waiting.popleft() for _ in range(min(most, len(self._waiting)))]
 
     def _record(self, chunk: list[int], results: list) -> None:
         with self._lock:
@@ -245,7 +248,7 @@ class _Job:
                 if self._all_taken.wait(0.05):
                     return
             self._working.add(worker)
-            while chunk := self._take(self._waiting.pop, size):
+            while chunk := self._take(size):
                 began = perf_counter()
                 if (results := worker.run(function, [tasks[i] for i in chunk])) is None:
                     return

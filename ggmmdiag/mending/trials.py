@@ -7,7 +7,18 @@ from math import inf
 
 from tqdm import tqdm
 
-from core_fit import Fit, GrowthMixture, InputError, Screened, Solution, run_tasks, screen, screen_classes, sharing_for
+from core_fit import (
+    Fit,
+    GrowthMixture,
+    InputError,
+    Screened,
+    Solution,
+    costliest_first,
+    run_tasks,
+    screen,
+    screen_classes,
+    sharing_for,
+)
 from ggmmdiag.common.quiet import quiet
 from ggmmdiag.mending.plan import Plan
 
@@ -60,6 +71,7 @@ class Trials:
         others = {key: new.pop(key) for key in [*new] if measure and new[key].measure not in (None, measure)}
         for key in [key for key, trial in new.items() if trial.plan.classes not in (1, like.plan.classes)]:
             self.search(new.pop(key).plan)
+        new = {key: new[key] for key in costliest_first({key: trial.model for key, trial in new.items()})}
         task = partial(_quick_fit, like.solution, self.seed)
         way = sharing_for(self.original.panel.nobs)
         found = run_tasks(task, list(new.values()), label="Models", n_jobs=self.n_jobs, progress=False, prefer=way)

@@ -10,6 +10,7 @@ from core_fit import (
     GrowthMixture,
     InputError,
     Solution,
+    costliest_first,
     default_starts,
     fit_briefly,
     run_tasks,
@@ -141,14 +142,16 @@ def _fit_contenders(
     The rest get a brief search. Only those that could be the first advice get the whole search of `model.fit`.
     """
     run = partial(run_tasks, label="Remedies", n_jobs=n_jobs, progress=progress, prefer=sharing_for(fit.nobs))
+    order = costliest_first(models)
 
     def fitted(codes: list[str], brief: bool) -> dict[str, Fit | str]:
+        codes = [code for code in order if code in codes]
         task = partial(fit_remedy, refit=refit, seed=seed, n_jobs=n_jobs if len(codes) == 1 else 1, brief=brief)
         return dict(zip(codes, run(task, [models[code] for code in codes]), strict=True))
 
     quickly = () if refit == "all" else (1, fit.model.classes)  # The numbers of classes that have a quick fit.
     contested = {code for each in contests if len(each.rivals) > 1 or each.bar < inf for code in each.rivals}
-    screened = [code for code in models if code in contested and models[code].classes in quickly]
+    screened = [code for code in order if code in contested and models[code].classes in quickly]
     bics = run(partial(_quick_bic, fit.solution, seed), [models[code] for code in screened])
     quick = dict(zip(screened, bics, strict=True))
     outcomes: dict[str, Fit | str] = {}
