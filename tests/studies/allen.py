@@ -8,7 +8,7 @@ import pandas as pd
 
 import ggmmdiag as gd
 from tests.studies.bayes import SHORT, growth
-from tests.studies.common import main, replicate, show
+from tests.studies.common import chosen, count_of, main, replicate, show
 
 MODEL = {
     "formula": "y ~ 0 + C(t) + C(t):x",
@@ -33,8 +33,13 @@ def true_values(noise):
     return np.concatenate([means, spreads, np.ravel(SKEW), [-0.25, 1, 0.25, -0.5]])
 
 
-def _recover(missing, noise, seed):
-    data = gd.datasets.simulated("allen", seed, n=N)
+def _covers(fit, truth):
+    limits = fit.conf_int()
+    return np.mean((limits["lower"] < truth) & (truth < limits["upper"]))
+
+
+def _recover(n, missing, noise, sampling, seed):
+    data = gd.datasets.simulated("allen", seed, n=n)
     rng, gaps = np.random.default_rng([seed, 1]), np.abs(np.subtract.outer(range(4), range(4)))
     for k, (variance, rho) in enumerate(SPREAD, start=1):
         rows = data.true_class == k
@@ -44,11 +49,16 @@ def _recover(missing, noise, seed):
     # A later outcome goes missing more often after a high first one.
     chance = 2 * missing * (data.t > 0) * data.groupby("id").y.transform("first").rank(pct=True)
     lost = rng.random(len(data)) < chance
-    fit = growth(data.assign(y=data.y.mask(lost)), classes=3, **MODEL).fit(**SHORT, draws=300, starts=24, seed=seed)
-    limits, truth = fit.conf_int(), true_values(noise)
+    model, truth = growth(data.assign(y=data.y.mask(lost)), classes=3, **MODEL), true_values(noise)
+    options = {"starts": 12, "seed": seed, "n_jobs": 1, "progress": False}
+    fit, maximum = model.fit(**sampling | options), model.fit(**options)
     row = {
-        "Coverage": np.mean((limits["lower"] < truth) & (truth < limits["upper"])),
+        "Coverage": _covers(fit, truth),
         "Mean absolute error": np.abs(fit.params - truth).mean(),
+        "Least ESS": fit.convergence["ess_bulk"].min(),
+        "Coverage by maximum likelihood": _covers(maximum, truth),
+        # Twice the gain over the truth is about χ² on 70 degrees of freedom, if the data follow the model as fitted.
+        "Likelihood ratio": 2 * (maximum.llf - model.at(dict(zip(model.param_names, truth, strict=True))).llf),
     }
     if missing:
         filled = data.merge(fit.imputed(), on=["id", "t"])
@@ -56,19 +66,30 @@ def _recover(missing, noise, seed):
     return row
 
 
+DEFAULT, ONE_CHAIN = {"method": "mcmc"}, SHORT | {"draws": 300}
+# name: n, the share missing, the factor on the errors' variance, the chains, sets, the least coverage allowed
+CASES = {
+    "Complete": (N, 0, 1, DEFAULT, 40, 0.9),
+    "Complete, one short chain": (N, 0, 1, ONE_CHAIN, 40, 0.9),
+    "Complete, n = 4,000, one short chain": (4 * N, 0, 1, ONE_CHAIN, 40, 0.9),
+    "25% of later outcomes missing, one short chain": (N, 0.25, 1, ONE_CHAIN, 40, 0.9),
+    # This shows what happens when the data barely identify the skew.
+    "Three times the variance, one short chain": (N, 0, 3, ONE_CHAIN, 40, 0),
+}
+
+
 def recovery(options):
-    count = round(10 * options.share)
-    # The last case has no target: it shows what happens when the data barely identify the skew.
-    cases = {
-        "Complete": (0, 1),
-        "25% of later outcomes missing": (0.25, 1),
-        "Complete, three times the variance": (0, 3),
-    }
-    table = pd.DataFrame(
-        {name: pd.DataFrame(replicate(_recover, count, options.jobs, *case)).mean() for name, case in cases.items()}
-    ).T
-    show(f"Three classes, n = {N}, {count} sets, 70 parameters", table.rename_axis("Data").reset_index())
-    return table["Coverage"].iloc[:2].min() >= 0.90
+    rows = []
+    for name, (*case, sets, least) in chosen(CASES, options):
+        found = pd.DataFrame(replicate(_recover, count_of(sets, options), options.jobs, *case))
+        coverage = found["Coverage"]
+        rows.append(
+            {"Data": name, "Sets": len(found), **found.mean(), "SE of coverage": coverage.sem()}
+            | {"First ten sets": coverage[:10].mean(), "Met": coverage.mean() >= least}
+        )
+        print(rows[-1], flush=True)
+    show("Three classes, 70 parameters", rows)
+    return all(row["Met"] for row in rows)
 
 
 def _waic(seed):

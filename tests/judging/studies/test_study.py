@@ -114,6 +114,10 @@ def test_a_dask_cluster_does_the_work_and_agrees_with_one_core(truth):
             [(c.statistic, c.pvalue) for c in gd.diagnose(fit, simulations=39, remedies=False, **run).checks.values()]
         ),
         "bootstrap": lambda **run: pd.DataFrame(gd.blrt(one, fit, 4, starts=2, **run).simulated),
+        "remedies": lambda **run: pd.DataFrame(
+            [(f.code, f.remedy.bic) for f in gd.diagnose(one, simulations=19, **run).findings if f.remedy]
+        ),
+        "mending": lambda **run: gd.mend(one, simulations=19, keep=("family", "process"), **run).steps,
         "replications": lambda **run: gd.study(truth, replications=4, starts=2, **run).estimates,
     }
     one = model.replace(classes=1).fit(**serial)

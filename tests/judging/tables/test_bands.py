@@ -142,3 +142,11 @@ def test_tabulated_scores_are_close_to_the_exact_ones():
     df = np.repeat([0, 1, 2, 8, 100, 1000], 500)
     distance = np.random.default_rng(0).chisquare(df + 1e-9)
     assert np.allclose(tabulated_normal_score(distance, df), normal_score(distance, df), atol=1e-3, equal_nan=True)
+
+
+@pytest.mark.parametrize(("level", "sets"), [(0.05, 39), (0.1, 19), (0.02, 59)])
+def test_very_large_data_get_bands_from_fewer_sets(fit, monkeypatch, level, sets):
+    monkeypatch.setattr(bands, "_MOST_VISITS", fit.nobs)
+    report = gd.diagnose(fit, draws=2, level=level, **QUICK | {"simulations": 59})
+    assert len(report.tables._curves.simulated) == sets
+    assert report.tables.variance()["upper"].notna().all()

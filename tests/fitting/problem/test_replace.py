@@ -1,0 +1,39 @@
+"""`replace` shares rows and designs with the first model, and must still give the model that is made afresh."""
+
+import numpy as np
+import pytest
+
+from core_fit import GrowthMixture
+from tests.samples import two_classes
+
+FIRST = {"formula": "y ~ t", "subject": "id", "time": "t", "classes": 2, "membership": "x"}
+
+
+@pytest.mark.parametrize(
+    ("changes", "shares_rows"),
+    [
+        ({"classes": 3, "family": "skew_t"}, True),
+        ({"formula": "y ~ t + I(t**2)", "random": "1"}, True),
+        ({"formula": "I(2 * y) ~ t"}, True),
+        ({"formula": "y ~ 1", "common": "t"}, True),
+        ({"common": "x", "membership": "I(x**2)"}, True),
+        ({"common": "z"}, False),
+        ({"membership": "1"}, False),
+    ],
+)
+def test_a_replaced_model_is_the_one_made_afresh(changes, shares_rows):
+    data = two_classes()
+    data.loc[::9, "z"] = data.loc[data.id == 7, "x"] = np.nan
+    first = GrowthMixture(data=data, **FIRST)
+    replaced, fresh = first.replace(**changes), GrowthMixture(data=data, **FIRST | changes)
+    assert (replaced.panel.rows is first.panel.rows) == shares_rows
+    assert (replaced.code(), replaced.param_names) == (fresh.code(), fresh.param_names)
+    assert replaced.panel.rows.dropped.equals(fresh.panel.rows.dropped)
+    for ours, theirs in zip(replaced._problem.blocks, fresh._problem.blocks, strict=True):
+        np.testing.assert_array_equal(ours, theirs)
+
+
+def test_other_data_share_nothing():
+    data = two_classes()
+    first = GrowthMixture(data=data, **FIRST)
+    np.testing.assert_allclose(first.replace(data=data.assign(y=data.y + 1)).panel.y, first.panel.y + 1)
