@@ -105,7 +105,7 @@ def test_the_prior_gradient_matches_finite_differences(arguments, stated):
     "name", ["normal, membership regression", "median", "Brownian, variance terms", "t, exponential process"]
 )
 def test_the_joint_test_passes_and_a_broken_step_fails_it(name):
-    assert geweke.largest_z(name, 1500) < 4
+    assert geweke.largest_z(name, 2500) < 4
     assert geweke.largest_z(name, 800, geweke.BROKEN_HAMILTONIAN) > 5
 
 
@@ -159,7 +159,9 @@ def test_short_chains_warn_and_intervals_hold_their_mass():
     assert not fit.converged
     draws, equal, shortest = fit.draws, fit.conf_int(0.1), fit.conf_int(0.1, kind="hpd")
     for limits in equal, shortest:
-        np.testing.assert_allclose(((draws >= limits["lower"]) & (draws <= limits["upper"])).mean(), 0.9, atol=0.01)
+        # A refused move repeats a draw, so several can lie on a limit.
+        assert ((draws > limits["lower"]) & (draws < limits["upper"])).mean().max() < 0.9 + 0.005
+        assert ((draws >= limits["lower"]) & (draws <= limits["upper"])).mean().min() > 0.9 - 0.005
     assert np.diff(shortest.loc["random.var(t)"]) < np.diff(equal.loc["random.var(t)"])
     assert list(fit.convergence) == ["rhat", "ess_bulk", "ess_tail", "geweke"]
 

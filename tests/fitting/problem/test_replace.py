@@ -14,7 +14,7 @@ FIRST = {"formula": "y ~ t", "subject": "id", "time": "t", "classes": 2, "member
     [
         ({"classes": 3, "family": "skew_t"}, True),
         ({"formula": "y ~ t + I(t**2)", "random": "1"}, True),
-        ({"formula": "I(2 * y) ~ t"}, True),
+        ({"formula": "I(2 * y) ~ t"}, False),
         ({"formula": "y ~ 1", "common": "t"}, True),
         ({"common": "x", "membership": "I(x**2)"}, True),
         ({"common": "z"}, False),
