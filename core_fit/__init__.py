@@ -3,6 +3,7 @@
 from .archive.container import is_saved_fit
 from .common.errors import FitWarning, InputError, check_choice, check_integer, check_probability, check_seed
 from .common.files import check_destination, check_writable, write_files
+from .common.notices import forget_notices
 from .common.parallel import check_jobs, progress_bar, run_tasks, sharing_for
 from .common.probability import draw_classes
 from .common.wording import did_you_mean, listing, plural, suggestion
@@ -88,6 +89,7 @@ __all__ = [
     "fit_briefly",
     "fit_fully",
     "fit_near",
+    "forget_notices",
     "influence",
     "is_estimated",
     "is_saved_fit",

@@ -15,6 +15,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from importlib import import_module
 from time import perf_counter, sleep
 from typing import IO, Any, cast
@@ -52,21 +53,22 @@ def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
     """A worker's life: get ready, then do each chunk of tasks that comes, until its caller goes."""
     from numba.core.registry import cpu_target
 
-    _inside.task, known, function = True, b"", Any
+    _inside.task, unpack_function = True, lru_cache(maxsize=1)(_unpack)
     cpu_target.target_context.refresh()  # The first kernel would otherwise wait for this.
     for name in pickle.load(requests):
-        import_module(name)
+        with suppress(Exception):
+            import_module(name)
     _send(replies, True)
     while True:
         packed, tasks, said = pickle.load(requests)
+        notices.forget_notices()
         notices.SAID.update(said)
         try:
-            if packed != known:
-                known, function = packed, _unpack(packed)
+            function = unpack_function(packed)
             reply = _pack([function(_unpack(task)) for task in tasks])
         except Exception:
             reply = None
-        _send(replies, (reply, notices.SAID))
+        _send(replies, (reply, notices.SAID - said))
 
 
 def _pack(value: object) -> bytes:

@@ -31,7 +31,7 @@ class Hermite(NamedTuple):
 
     def sums(self, weights: np.ndarray, period: np.ndarray, periods: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For terms and weights w (K, N): Σ w (K, periods), then Σ w Hₘ and Σ w cᵐ, each (4, K, periods)."""
-        out, terms = np.zeros((len(weights), periods, 9)), tuple(np.require(part, float, "CW") for part in self)
+        out, terms = np.zeros((len(weights), periods, 9)), tuple(np.require(part, float, ["C", "W"]) for part in self)
         sum_by_period(terms, np.ascontiguousarray(weights), period.astype(np.intp, copy=False), out)
         sums = np.moveaxis(out, -1, 0).copy()
         return sums[0], sums[1:5], sums[5:]

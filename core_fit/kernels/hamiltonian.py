@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .ascent import GRADIENT, POINT, State, dot, objective
-from .jit import helper, kernel
+from .jit import as_helper, helper, kernel
 from .layout import Blocks, Output, Plugs, Segments, Work
 from .transform import CHOLESKY, DECAY, DEGREES, LINEAR, LOGARITHM, MAGNITUDE, SHAPE, Map, bend
 
@@ -86,6 +86,9 @@ def log_prior(prior: Prior, map_: Map, x: np.ndarray, gradient: np.ndarray) -> f
     return value
 
 
+_log_prior = as_helper(log_prior)
+
+
 @helper
 def _matrix(prior: Prior, run: int, first: int, order: int, x: np.ndarray, gradient: np.ndarray) -> float:
     """Return the log prior of one covariance matrix A = L L', and add its derivatives to `gradient` (p,).
@@ -153,7 +156,7 @@ def leapfrog(
             for j in range(x.size):
                 x[j] += size * dot(state.inverse[j], momentum)
         value = objective(data, work, out, plugs, at, map_, state, POINT, GRADIENT, 0.0)[0]
-        value += log_prior(prior, map_, x, gradient)
+        value += _log_prior(prior, map_, x, gradient)
         if not np.isfinite(value + dot(gradient, gradient)):
             return np.nan
         for j in range(x.size):

@@ -33,7 +33,8 @@ class _Unoptimised(codegen.JITCodeLibrary):
 @global_compiler_lock
 def _translate(function: Callable[..., Any], arguments: tuple[types.Type, ...]) -> Any:
     """numba's result of compiling `function` for arguments of these types, as far as LLVM code."""
-    target, flags = registry.cpu_target, compiler.Flags()
+    target = registry.cpu_target
+    flags: Any = compiler.Flags()
     target.options.parse_as_flags(flags, OPTIONS | _NEVER_ALONE)
     flags.no_compile = flags.no_rewrites = True
     library = _Unoptimised(target.target_context.codegen(), function.__qualname__)

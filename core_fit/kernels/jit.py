@@ -16,6 +16,7 @@ from .inlining import OPTIONS
 from .inlining import helper as helper
 from .records import as_passed, handed_over
 
+_COMPILING = "Compiling the numerical code that this needs (once for this machine; up to a minute)..."
 _njit: Any = numba.njit
 
 #: numba's decorator for functions written in LLVM; they are called without their first argument.
@@ -25,6 +26,11 @@ intrinsic: Any = extending.intrinsic
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     return _cached(_njit(function, nogil=True, no_cfunc_wrapper=True, **OPTIONS))
+
+
+def as_helper(compiled: Any) -> Any:
+    """A kernel for other kernels to call, without the costly code that lets Python call it."""
+    return helper(compiled.py_func)
 
 
 def _cached(compiled: Any) -> Any:
@@ -44,6 +50,14 @@ def _source_stamp() -> tuple[tuple[float, int], ...]:
     """The time of the last change and the size of each file of this package."""
     files = sorted(Path(__file__).parent.glob("*.py"))
     return tuple((stat.st_mtime, stat.st_size) for stat in map(Path.stat, files))
+
+
+class _PlugIn(ccallback.CFunc):
+    """Compiled code that is called by its address."""
+
+    def _compile_uncached(self) -> Any:
+        say_once(_COMPILING)
+        return super()._compile_uncached()  # type: ignore[misc]
 
 
 class Slot:
@@ -81,20 +95,18 @@ class Slot:
         """Compile `function` for this slot. The address is valid in this process only."""
         with self._lock:
             if function not in self._compiled:
-                compiled = ccallback.CFunc(
-                    function, (self._signature.args, types.void), locals={}, options=dict(OPTIONS)
-                )
+                compiled = _PlugIn(function, (self._signature.args, types.void), locals={}, options=dict(OPTIONS))
                 _cached(compiled).compile()
                 self._compiled[function] = compiled
             return int(self._compiled[function].address)
 
 
 class _CompilationNotice(event.Listener):
-    """Explains the pause of a first run, once a process."""
+    """Explains the pause when a kernel is not in the cache."""
 
     def on_start(self, happened: Any) -> None:
         if happened.data["dispatcher"].py_func.__module__.startswith("core_fit."):
-            say_once("Compiling the numerical code for this machine (once; about half a minute)...")
+            say_once(_COMPILING)
 
     def on_end(self, happened: Any) -> None:
         pass

@@ -11,6 +11,8 @@ from numba.core import cgutils, types
 from numba.core.typeconv import Conversion
 from numba.core.typing import templates
 
+_intrinsic: Any = extending.intrinsic
+
 
 class Record(types.Type):
     """The type that numba gives to the address of a named tuple."""
@@ -52,7 +54,7 @@ def _store(context: Any, builder: Any, _: types.NamedTuple, kind: Record, value:
 class _Fields(templates.AttributeTemplate):
     key = Record
 
-    def generic_resolve(self, kind: Record, name: str) -> types.Type | None:
+    def generic_resolve(self, kind: Record, name: str) -> types.Type | None:  # type: ignore[override]
         return dict(zip(kind.contents.fields, kind.contents, strict=True)).get(name)
 
 
@@ -62,7 +64,7 @@ def _load(_: Any, builder: Any, kind: Record, record: Any, name: str) -> Any:
     return builder.load(cgutils.gep_inbounds(builder, address, 0, kind.contents.fields.index(name)))
 
 
-@extending.intrinsic
+@_intrinsic
 def reading(_: Any, record: Any, contents: Any) -> Any:
     """The record, but with its fields read from `contents`, a copy that has known sizes (see `lanes.ending`).
 

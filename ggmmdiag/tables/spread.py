@@ -57,7 +57,7 @@ def _level_bins(level: np.ndarray, weights: np.ndarray, bins: int) -> np.ndarray
     Without random effects many visits have the same level. They stay together: what tells them apart is rounding
     error, which depends on the residual.
     """
-    level, some = level.round(7), np.s_[:]
+    level, some = level.round(7), np.arange(min(len(level), _MOST_SORTED))
     if len(level) > _MOST_SORTED:  # A sample of the visits then places the edges.
         some = np.random.default_rng(0).integers(len(level), size=_MOST_SORTED)
     distinct, place = np.unique(level[some], return_inverse=True)

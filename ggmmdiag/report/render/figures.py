@@ -1,5 +1,6 @@
 """The figures that a page can show of one fit. Their captions are in `templates/captions.html`, by the same names."""
 
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
@@ -55,6 +56,9 @@ _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
+_ONE_AT_A_TIME = threading.Lock()  # A user may have chosen threads, which matplotlib does not allow for.
+
+
 def _method(name: str) -> tuple[str, dict[str, Any]]:
     return _VARIANTS.get(name, (name, {}))
 
@@ -66,7 +70,8 @@ def _draw(plot: Plotter, name: str) -> Image:
 
 def _draw_in_style(plot: Plotter, style: str, name: str) -> Image | None:
     """The figure, unless this process would give it another look. It is then left to the user's own process."""
-    return _draw(plot, name) if style == _style() else None
+    with _ONE_AT_A_TIME:
+        return _draw(plot, name) if style == _style() else None
 
 
 def _style() -> str:

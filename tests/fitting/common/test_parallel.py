@@ -4,9 +4,11 @@ import threading
 from itertools import count
 
 import pytest
+from numba import types
 
-from core_fit import InputError, run_tasks
+from core_fit import InputError, forget_notices, run_tasks
 from core_fit.common import parallel
+from core_fit.kernels.jit import Slot
 
 
 @pytest.mark.parametrize(("seconds", "here"), [(1e-4, 40), (0.05, 2), (1.0, 1)])
@@ -27,3 +29,16 @@ def test_progress_goes_to_standard_error(capsys):
 def test_no_cores_is_refused():
     with pytest.raises(InputError, match="n_jobs=0"):
         run_tasks(str, range(3), label="", n_jobs=0, progress=False)
+
+
+def test_a_plug_in_says_that_it_compiles_and_says_so_again_when_asked(capsys):
+    def said(times):
+        for _ in range(times):
+            plug_in = eval("lambda values: None")  # It has no file, so it cannot be in the cache.
+            Slot(types.float64[::1]).address(plug_in)
+        return capsys.readouterr().err.count("Compiling")
+
+    forget_notices()
+    assert (said(2), said(1)) == (1, 0)
+    forget_notices()
+    assert said(1) == 1

@@ -139,7 +139,7 @@ def test_given_values_are_tested_as_they_are():
 def test_failed_refits_are_counted_and_reported(monkeypatch, simulations, decided):
     fit = population(n=100).fit()
     monkeypatch.setattr(refit, "has_collapsed", lambda solution: solution.y[0] > solution.y[5])
-    report = gd.diagnose(fit, simulations=simulations, remedies=False)
+    report = gd.diagnose(fit, simulations=simulations, remedies=False, n_jobs=1)
     assert (report.ok is not None) == decided
     assert f"of {simulations} refits failed" in " ".join(str(report).split())
 
