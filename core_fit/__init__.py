@@ -6,10 +6,10 @@ from .common.files import check_destination, check_writable, write_files
 from .common.notices import forget_notices
 from .common.parallel import check_jobs, progress_bar, run_tasks, sharing_for
 from .common.probability import draw_classes
-from .common.wording import did_you_mean, listing, plural, suggestion
+from .common.wording import did_you_mean, joined, listing, plural, suggestion
 from .data.missing_codes import suspect_codes
 from .data.outcome_kinds import is_whole, piles
-from .data.panel import Panel
+from .data.panel import Panel, time_label
 from .data.rows import plain_column
 from .data.survey import Survey
 from .data.survival import Survival
@@ -94,6 +94,7 @@ __all__ = [
     "is_estimated",
     "is_saved_fit",
     "is_whole",
+    "joined",
     "listing",
     "load",
     "parse_formula",
@@ -119,6 +120,7 @@ __all__ = [
     "sum_quantiles",
     "suspect_codes",
     "terms_in",
+    "time_label",
     "with_se",
     "write_files",
 ]

@@ -71,19 +71,19 @@ def run_tasks(
     if n_jobs is None:
         n_jobs = 1 if backend.nesting_level or workers.is_nested() else configured_jobs or -1
 
+    way: Way | None = prefer if n_jobs != 1 and (chosen or long or prefer == "processes") else None
+    results: list[Result] = []
+    seconds: list[float] = []
     with progress_bar(len(tasks), label, progress) as bar:
-        results: list[Result] = []
-        if n_jobs == 1 or not (chosen or long or prefer == "processes"):
-            seconds: list[float] = []
-            while len(results) < len(tasks) and (n_jobs == 1 or not (way := _way_on(seconds, len(tasks)))):
-                began = perf_counter()
-                results.append(function(tasks[len(results)]))
-                seconds.append(perf_counter() - began)
-                bar.update()
-            prefer = way if len(results) < len(tasks) and way else prefer
+        while way is None and len(results) < len(tasks):
+            began = perf_counter()
+            results.append(function(tasks[len(results)]))
+            seconds.append(perf_counter() - began)
+            bar.update()
+            way = None if n_jobs == 1 else _way_on(seconds, len(tasks))
         if not (rest := tasks[len(results) :]):
             return results
-        if prefer == "processes" and not chosen:
+        if way == "processes" and not chosen:
             return results + workers.share(function, rest, joblib.effective_n_jobs(n_jobs), bar.update)
         streams = backend.supports_return_generator
         pool = joblib.Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator" if streams else "list")
@@ -96,7 +96,7 @@ def run_tasks(
 def _way_on(seconds: list[float], tasks: int) -> Way | None:
     """How to share the rest of some compiled tasks, given the `seconds` of those so far. None to carry on here."""
     # A short first task may only have loaded compiled code, so it says nothing of the others.
-    if tasks - len(seconds) < 2 or not seconds or (len(seconds) == 1 and seconds[0] <= 0.7):
+    if tasks - len(seconds) < 2 or (len(seconds) == 1 and seconds[0] <= 0.7):
         return None
     typical = min(seconds[-3:])
     left = typical * (tasks - len(seconds))

@@ -17,6 +17,17 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
 
 
+def joined(items: Iterable[object]) -> str:
+    """All the items, as within a sentence.
+
+    Example:
+        >>> joined(["skew", "tails", 3])
+        'skew, tails and 3'
+    """
+    words = [str(item) for item in items]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def plural(count: int, noun: str) -> str:
     """A count with its noun.
 

@@ -11,9 +11,7 @@ from collections.abc import Iterator
 from itertools import combinations, product
 from typing import NamedTuple
 
-import numpy as np
-
-from core_fit import GrowthMixture, quote, terms_in
+from core_fit import GrowthMixture, quote, terms_in, time_label
 from ggmmdiag.changes.change import Change
 from ggmmdiag.changes.mplus_families import family_options
 from ggmmdiag.changes.mplus_sections import Inexpressible, Sections
@@ -114,7 +112,7 @@ class _Writer:
         if (
             any(getattr(model, name) is not None for name in others)
             or model.random_by_class == "proportional"
-            or set(map(_number, model.panel.times)) != set(map(_number, self.names.times))
+            or set(map(time_label, model.panel.times)) != set(map(time_label, self.names.times))
         ):
             raise Inexpressible
 
@@ -156,13 +154,13 @@ class _Writer:
     def _growth(self) -> Iterator[str]:
         """The statements that define the factors by their time scores."""
         visits = list(zip(self.names.outcomes, self.names.times, strict=True))
-        free = set(map(_number, self.model.free_times or ()))
+        free = set(map(time_label, self.model.free_times or ()))
         if free and len(self.factors) > 2:
             raise Inexpressible
-        scores = [f"{y}{'*' if _number(time) in free else '@'}{_number(time)}" for y, time in visits]
+        scores = [f"{y}{'*' if time_label(time) in free else '@'}{time_label(time)}" for y, time in visits]
         yield f"{' '.join(self.factors[: len(_FACTORS)])} | {' '.join(scores)};"
         for power in range(len(_FACTORS), len(self.factors)):
-            yield f"{self.factors[power]} BY {' '.join(f'{y}@{_number(time**power)}' for y, time in visits)};"
+            yield f"{self.factors[power]} BY {' '.join(f'{y}@{time_label(time**power)}' for y, time in visits)};"
 
     def _coefficients(self, group: str, factors: list[str], specific: list[_Term], common: list[_Term]) -> None:
         """A power of time is a factor's mean, and its product with a covariate is the factor's regression on that."""
@@ -192,7 +190,7 @@ class _Writer:
         if powers > len(_FACTORS):
             raise Inexpressible
         factors = [self._unused(f"{name}i") for name in _FACTORS[:powers]]
-        scores = [f"{y}#1@{_number(time)}" for y, time in zip(self.names.outcomes, self.names.times, strict=True)]
+        scores = [f"{y}#1@{time_label(time)}" for y, time in zip(self.names.outcomes, self.names.times, strict=True)]
         self.sections.overall.append(f"{' '.join(factors)} | {' '.join(scores)};")
         self.sections.overall += [f"[{y}#1@0];" for y in self.names.outcomes] + [f"{factor}@0;" for factor in factors]
         self._coefficients("zero", factors, self.zero, [])
@@ -212,7 +210,7 @@ class _Writer:
 
     def _residuals(self) -> None:
         kind, by_class = self.model.residual_cov, self.model.residual_by_class
-        outcomes = {_number(time): y for time, y in sorted(zip(self.names.times, self.names.outcomes, strict=True))}
+        outcomes = {time_label(time): y for time, y in sorted(zip(self.names.times, self.names.outcomes, strict=True))}
         if self.model.family.name == "negative_binomial":  # A count's name stands for its dispersion.
             for time, y in outcomes.items():
                 name, label = ("dispersion", "disp") if kind == "constant" else (f"dispersion({time})", None)
@@ -225,7 +223,7 @@ class _Writer:
         for time, y in outcomes.items():
             name = "residual.var" if kind == "constant" else f"residual.var({time})"
             self.sections.add(y, name, by_class, label="res" if kind == "constant" else None)
-        listed = {frozenset(map(_number, pair)) for pair in self.model.residual_pairs or ()}
+        listed = {frozenset(map(time_label, pair)) for pair in self.model.residual_pairs or ()}
         for s, t in combinations(outcomes, 2):
             if kind == "unstructured" or {s, t} in listed:
                 self.sections.add(f"{outcomes[s]} WITH {outcomes[t]}", f"residual.cov({s},{t})", by_class)
@@ -237,7 +235,7 @@ class _Writer:
         for y in outcomes.values():
             self.sections.add(y, None, by_class, label="res")
         for s, t in combinations(outcomes, 2):
-            label = gaps.setdefault(_number(float(t) - float(s)), f"lag{len(gaps) + 1}")
+            label = gaps.setdefault(time_label(float(t) - float(s)), f"lag{len(gaps) + 1}")
             self.sections.add(f"{outcomes[s]} WITH {outcomes[t]}", None, by_class, label=label)
         for ending in dict.fromkeys(self.sections.endings(by_class)):
             rho = self._unused(f"rho{ending}")
@@ -269,11 +267,6 @@ class _Writer:
             self.sections.overall.append(f"{{{' '.join(f'{name}@0' for name in symmetric)}}};")
         if family in ("t", "skew_t"):
             self.sections.add("{df}", "df", True)
-
-
-def _number(value: float) -> str:
-    """A time as the names of parameters have it."""
-    return np.format_float_positional(float(f"{value + 0.0:.10g}"), trim="-")
 
 
 def _wrapped(statement: str) -> str:

@@ -121,15 +121,13 @@ def blrt(
     values.flags.writeable = False
     result = LikelihoodRatioTest(null, alternative, twice_the_gain(null, alternative), values)
     if result.failed:
-        _warn(
+        warnings.warn(
             f"{result.failed} of {simulations} simulated sets could not be fitted, and the p-value leaves them out. "
-            + _advice_on_failures(null.model, alternative.model)
+            + _advice_on_failures(null.model, alternative.model),
+            FitWarning,
+            stacklevel=2,
         )
     return result
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, FitWarning, stacklevel=3)
 
 
 def _advice_on_failures(smaller: GrowthMixture, larger: GrowthMixture) -> str:

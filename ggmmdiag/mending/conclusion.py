@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from core_fit import Fit, listing
+from core_fit import Fit, joined, listing
 from ggmmdiag.mending.plan import Step
 from ggmmdiag.mending.retelling import retold
 from ggmmdiag.mending.search import Checked, Search
@@ -97,7 +97,7 @@ def _features(steps: tuple[Step, ...], fit: Fit) -> str:
     names = list(dict.fromkeys(name for step in steps for name in _features_of(step, fit)))
     if len(names) > 3:
         names[2:] = [f"{_NUMBERS[min(len(names) - 2, 9)]} other changes"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    return joined(names)
 
 
 def _features_of(step: Step, fit: Fit) -> Iterator[str]:

@@ -6,7 +6,7 @@ from core_fit import plural
 from ggmmdiag.report.contents import Contents
 from ggmmdiag.verdict.class_match import DECISIVE_BIC, ClassMatch
 from ggmmdiag.verdict.findings import Finding
-from ggmmdiag.verdict.remedies import bic_gain
+from ggmmdiag.verdict.refits import bic_gain
 
 Tone = Literal["ok", "caution", "misfit", "open"]
 

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 
-from core_fit import Fit
+from core_fit import Fit, joined
 from ggmmdiag.changes.change import Change
 from ggmmdiag.verdict.calibration import Calibration, CheckResult
 from ggmmdiag.verdict.causes import CAUSES
 from ggmmdiag.verdict.class_match import ClassMatch, match_classes
-from ggmmdiag.verdict.remedies import Suspect, bic_gain
+from ggmmdiag.verdict.refits import bic_gain
+from ggmmdiag.verdict.remedies import Suspect
 
 #: These causes distort everything else, and their remedies change what the likelihood measures.
 KINDS_OF_OUTCOME = ("floor_ceiling", "discrete")
@@ -162,5 +163,4 @@ def with_follow_up(finding: Finding, before: Calibration, after: Calibration) ->
 
 def titles(results: list[CheckResult]) -> str:
     """Checks listed within a sentence."""
-    *others, last = (result.title[0].lower() + result.title[1:] for result in results)
-    return f"{', '.join(others)} and {last}" if others else last
+    return joined(result.title[0].lower() + result.title[1:] for result in results)

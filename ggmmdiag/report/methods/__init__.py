@@ -4,9 +4,9 @@ It has what a program can know of the GRoLTS checklist (van de Schoot et al., 20
 yields the sentences on one subject, and names the checklist's items that they answer.
 """
 
+from core_fit import joined
 from ggmmdiag.report.contents import Contents
 from ggmmdiag.report.methods import data, model, results
-from ggmmdiag.report.methods.words import joined
 
 __all__ = ["joined", "paragraph"]
 

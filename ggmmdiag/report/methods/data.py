@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from core_fit import Fit, plural
-from ggmmdiag.report.methods.words import joined, short
+from core_fit import Fit, joined, plural
+from ggmmdiag.report.methods.words import short
 
 _MOST_LISTED = 10
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from core_fit import BoxCox, GrowthMixture, Spline, plural
-from ggmmdiag.report.methods.words import joined, short
+from core_fit import BoxCox, GrowthMixture, Spline, joined, plural
+from ggmmdiag.report.methods.words import short
 
 # By the family's name. The braces take its options. A family that is not listed is called by its name.
 _FAMILIES = {

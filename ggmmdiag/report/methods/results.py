@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
-from core_fit import Fit, MCMCFit, plural, starts_at_maximum
+from core_fit import Fit, MCMCFit, joined, plural, starts_at_maximum
 from ggmmdiag.io.mplus import mplus_names
 from ggmmdiag.outcomes import Distal, Predictors
 from ggmmdiag.report.contents import Contents
-from ggmmdiag.report.methods.words import joined
 from ggmmdiag.report.render import formatting, mcmc
 from ggmmdiag.report.render.plain_data import versions
 

@@ -1,14 +1,6 @@
 """Lists and numbers as they stand in a sentence."""
 
-from collections.abc import Iterable
-
 from ggmmdiag.report.render.formatting import number
-
-
-def joined(items: Iterable[object]) -> str:
-    """Such as "a, b and c"."""
-    words = [str(item) for item in items]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def short(value: float, spread: float = 0.0) -> str:

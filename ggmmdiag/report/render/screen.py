@@ -9,7 +9,7 @@ from ggmmdiag.report.render import after_classes
 from ggmmdiag.report.render.formatting import FINDINGS_IN_FULL
 from ggmmdiag.verdict.causes import CAUSES
 from ggmmdiag.verdict.findings import Finding
-from ggmmdiag.verdict.remedies import bic_gain
+from ggmmdiag.verdict.refits import bic_gain
 
 # The classic terminal has 24 lines. One is left for the name of the report's file.
 LINES, WIDTH = 23, 80
