@@ -1,4 +1,4 @@
-"""Lists and numbers as they stand in a sentence."""
+"""Numbers as they stand in a sentence."""
 
 from ggmmdiag.report.render.formatting import number
 
