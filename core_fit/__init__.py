@@ -3,10 +3,12 @@
 from .archive.container import is_saved_fit
 from .common.errors import FitWarning, InputError, check_choice, check_integer, check_probability, check_seed
 from .common.files import check_destination, check_writable, write_files
+from .common.memory import collector_paused
 from .common.notices import forget_notices
 from .common.parallel import check_jobs, progress_bar, run_tasks, sharing_for
 from .common.probability import draw_classes
 from .common.wording import did_you_mean, joined, listing, plural, suggestion
+from .common.workers import expect_long_work
 from .data.missing_codes import suspect_codes
 from .data.outcome_kinds import is_whole, piles
 from .data.panel import Panel, time_label
@@ -79,6 +81,7 @@ __all__ = [
     "check_probability",
     "check_seed",
     "check_writable",
+    "collector_paused",
     "columns_of",
     "constant_visits",
     "costliest_first",
@@ -86,6 +89,7 @@ __all__ = [
     "did_you_mean",
     "draw_classes",
     "edit_terms",
+    "expect_long_work",
     "fit_briefly",
     "fit_fully",
     "fit_near",

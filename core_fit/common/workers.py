@@ -7,6 +7,7 @@ list. Whatever goes wrong in a worker, the caller does those tasks itself, and s
 """
 
 import atexit
+import gc
 import os
 import pickle
 import subprocess
@@ -30,7 +31,8 @@ _IDLE_SECONDS = 300.0
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 # The worker leaves Ctrl-C to its caller, keeps stray prints out of its replies, and finds modules as the caller does.
 _PROGRAM = f"""
-import os, pickle, signal, sys
+import gc, os, pickle, signal, sys
+gc.disable()
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 replies = os.fdopen(os.dup(1), "wb")
 os.dup2(2, 1)
@@ -58,6 +60,8 @@ def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
     for name in pickle.load(requests):
         with suppress(Exception):
             import_module(name)
+    gc.freeze()  # What is loaded by now stays, so the collector need not go through it.
+    gc.enable()
     _send(replies, True)
     while True:
         packed, tasks, said = pickle.load(requests)
@@ -170,6 +174,12 @@ _CREW = _Crew()
 atexit.register(lambda: _CREW.dismiss(_CREW.everyone))
 if hasattr(os, "register_at_fork"):  # A forked process must not talk to its parent's workers.
     os.register_at_fork(after_in_child=lambda: _Crew.__init__(_CREW))
+
+
+def expect_long_work(n_jobs: int | None) -> None:
+    """Start a worker now, if `n_jobs` allows one, so that it is ready when there are tasks to share."""
+    if joblib.effective_n_jobs(n_jobs or -1) > 1 and (worker := _CREW.take(_WORTH_A_WORKER)):
+        _CREW.give_back(worker)
 
 
 def has_ready_worker() -> bool:

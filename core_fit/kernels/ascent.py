@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import as_helper, helper, kernel
+from .jit import helper, kernel
 from .lanes import lanes, total
 from .layout import Blocks, Output, Plugs, Segments, Work
 from .likelihood import log_likelihood
@@ -18,7 +18,6 @@ RUNNING, CONVERGED, STUCK = range(3)
 POINT, GRADIENT, _STEP, TRIAL, _TRIAL_GRADIENT, _CHANGE, _IMAGE, _Z, _IN_Z = range(9)
 VECTORS = 9
 _MOST_IDLE = 3
-_forward, _backward, _log_likelihood = map(as_helper, (forward, backward, log_likelihood))
 
 
 class State(NamedTuple):
@@ -52,15 +51,15 @@ def objective(
     of the height goes to row `gradient`. Returns the two terms; the first is NaN outside the barrier.
     """
     vectors, scores = state.vectors, lanes(out.scores)
-    _forward(map_, vectors[point], vectors[_Z], state.values)
+    forward(map_, vectors[point], vectors[_Z], state.values)
     penalty = barrier(map_.guards, weight, state.values, state.in_values[0]) if weight > 0 else 0.0
     if not np.isfinite(penalty):
         return np.nan, penalty
-    value = _log_likelihood(data, work, out, plugs, at, state.entries, np.bool_(True))
+    value = log_likelihood(data, work, out, plugs, at, state.entries, np.bool_(True))
     for k in range(scores.shape[1]):
         for j in range(at.end):
             state.in_values[0, k * at.end + j] = total(scores[0, k, j])
-    _backward(map_, vectors[point], state.in_values, vectors[_IN_Z], vectors[gradient : gradient + 1])
+    backward(map_, vectors[point], state.in_values, vectors[_IN_Z], vectors[gradient : gradient + 1])
     return value, penalty
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .ascent import GRADIENT, POINT, State, dot, objective
-from .jit import as_helper, helper, kernel
+from .jit import helper, kernel
 from .layout import Blocks, Output, Plugs, Segments, Work
 from .transform import CHOLESKY, DECAY, DEGREES, LINEAR, LOGARITHM, MAGNITUDE, SHAPE, Map, bend
 
@@ -33,7 +33,7 @@ class Prior(NamedTuple):
     scratch: np.ndarray  # (2, d, d) for the largest run.
 
 
-@kernel
+@helper
 def log_prior(prior: Prior, map_: Map, x: np.ndarray, gradient: np.ndarray) -> float:
     """Return the log prior density of x (p,), up to a constant, and add its derivatives to `gradient` (p,).
 
@@ -84,9 +84,6 @@ def log_prior(prior: Prior, map_: Map, x: np.ndarray, gradient: np.ndarray) -> f
         for j in range(x.size):
             gradient[j] += (prior.concentration[k] - count * np.exp(log_share)) * prior.logits[k, j]
     return value
-
-
-_log_prior = as_helper(log_prior)
 
 
 @helper
@@ -156,7 +153,7 @@ def leapfrog(
             for j in range(x.size):
                 x[j] += size * dot(state.inverse[j], momentum)
         value = objective(data, work, out, plugs, at, map_, state, POINT, GRADIENT, 0.0)[0]
-        value += _log_prior(prior, map_, x, gradient)
+        value += log_prior(prior, map_, x, gradient)
         if not np.isfinite(value + dot(gradient, gradient)):
             return np.nan
         for j in range(x.size):

@@ -5,13 +5,15 @@ never run alone, so here it is only translated to LLVM, and all the rest is done
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
+from llvmlite import binding
 from numba import extending
 from numba.core import codegen, compiler, registry, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing import templates
 
+from .caching import Store
 from .records import as_passed
 
 # Kernels never allocate, so they go without numba's reference counting (`_nrt`), which would
@@ -30,22 +32,39 @@ class _Unoptimised(codegen.JITCodeLibrary):
         self._finalized = True
 
 
+class _Translation(NamedTuple):
+    """A helper as LLVM code, for arguments of certain types."""
+
+    signature: Any
+    description: Any
+    library: Any
+
+
 @global_compiler_lock
-def _translate(function: Callable[..., Any], arguments: tuple[types.Type, ...]) -> Any:
-    """numba's result of compiling `function` for arguments of these types, as far as LLVM code."""
-    target = registry.cpu_target
+def _translate(function: Callable[..., Any], arguments: tuple[types.Type, ...]) -> _Translation:
+    """Translate a helper, or read it from the cache: a later process may need it for another kernel."""
+    target, store = registry.cpu_target, Store(function)
+    machine = target.target_context.codegen()
+    library: Any = _Unoptimised(machine, function.__qualname__)
+    if saved := store.load(key := (arguments, machine.magic_tuple())):
+        signature, description, bitcode = saved
+        library._final_module, library._finalized = binding.parse_bitcode(bitcode), True
+        return _Translation(signature, description, library)
+
     flags: Any = compiler.Flags()
     target.options.parse_as_flags(flags, OPTIONS | _NEVER_ALONE)
     flags.no_compile = flags.no_rewrites = True
-    library = _Unoptimised(target.target_context.codegen(), function.__qualname__)
-    return compiler.compile_extra(
-        target.typing_context, target.target_context, function, arguments, None, flags, {}, library
-    )
+    contexts = target.typing_context, target.target_context
+    result = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+    result.fndesc.typemap = result.fndesc.calltypes = None  # They cannot be saved, and have done their work.
+    library.finalize()
+    store.save(key, (result.signature, result.fndesc, library._final_module.as_bitcode()))
+    return _Translation(result.signature, result.fndesc, library)
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """Let kernels and other helpers call this function, with positional arguments."""
-    translated: dict[tuple[types.Type, ...], Any] = {}
+    translated: dict[tuple[types.Type, ...], _Translation] = {}
 
     class _Call(templates.AbstractTemplate):
         key = staticmethod(function)
@@ -62,6 +81,6 @@ def helper(function: Callable[..., Any]) -> Any:
     def _(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = translated[tuple(signature.args)]
         context.add_linking_libs([result.library])
-        return context.call_internal(builder, result.fndesc, signature, values)
+        return context.call_internal(builder, result.description, signature, values)
 
     return function

@@ -2,16 +2,16 @@
 
 import threading
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba import extending
-from numba.core import ccallback, event, types
+from numba.core import ccallback, codegen, compiler, event, types
 
+from ..common.memory import collector_paused
 from ..common.notices import say_once
+from .caching import cached
 from .inlining import OPTIONS
 from .inlining import helper as helper
 from .records import as_passed, handed_over
@@ -23,33 +23,33 @@ _njit: Any = numba.njit
 intrinsic: Any = extending.intrinsic
 
 
+class _OptimisedOnce(codegen.JITCodeLibrary):
+    """LLVM code that skips numba's first round of optimising, which serves the reference counts that kernels lack.
+
+    Nor are its loops vectorised: lanes have done that already.
+    """
+
+    def _optimize_final_module(self: Any) -> None:
+        passes = self._codegen._module_pass_manager(loop_vectorize=False)
+        if isinstance(passes, tuple):
+            passes[0].run(self._final_module, passes[1])
+        else:  # Before numba 0.62.
+            passes.run(self._final_module)
+
+
+class _Pipeline(compiler.Compiler):
+    """numba's steps of compilation, ending in such code."""
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _OptimisedOnce(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        with collector_paused():
+            return super().compile_extra(function)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    return _cached(_njit(function, nogil=True, no_cfunc_wrapper=True, **OPTIONS))
-
-
-def as_helper(compiled: Any) -> Any:
-    """A kernel for other kernels to call, without the costly code that lets Python call it."""
-    return helper(compiled.py_func)
-
-
-def _cached(compiled: Any) -> Any:
-    """Keep the compiled code on disk until its own file, or any file of this package, changes."""
-    try:
-        compiled.enable_caching()
-    except RuntimeError:  # No folder is writable: compile in every process.
-        return compiled
-    # numba watches only the file that defines a kernel, not the files of what it calls.
-    index = compiled._cache._cache_file
-    index._source_stamp = (index._source_stamp, _source_stamp())
-    return compiled
-
-
-@cache
-def _source_stamp() -> tuple[tuple[float, int], ...]:
-    """The time of the last change and the size of each file of this package."""
-    files = sorted(Path(__file__).parent.glob("*.py"))
-    return tuple((stat.st_mtime, stat.st_size) for stat in map(Path.stat, files))
+    return cached(_njit(function, nogil=True, pipeline_class=_Pipeline, no_cfunc_wrapper=True, **OPTIONS))
 
 
 class _PlugIn(ccallback.CFunc):
@@ -95,8 +95,14 @@ class Slot:
         """Compile `function` for this slot. The address is valid in this process only."""
         with self._lock:
             if function not in self._compiled:
-                compiled = _PlugIn(function, (self._signature.args, types.void), locals={}, options=dict(OPTIONS))
-                _cached(compiled).compile()
+                compiled = _PlugIn(
+                    function,
+                    (self._signature.args, types.void),
+                    locals={},
+                    options=dict(OPTIONS),
+                    pipeline_class=_Pipeline,
+                )
+                cached(compiled).compile()
                 self._compiled[function] = compiled
             return int(self._compiled[function].address)
 

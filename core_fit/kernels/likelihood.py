@@ -45,6 +45,14 @@ _COMMON_SIZES = {(2, 3, 1), (2, 4, 1), (3, 4, 1)}
 
 
 @kernel
+def run_log_likelihood(
+    data: Blocks, work: Work, out: Output, plugs: Plugs, at: Segments, entries: np.ndarray, derive: bool
+) -> float:
+    """`log_likelihood`, for Python to call."""
+    return log_likelihood(data, work, out, plugs, at, entries, derive)
+
+
+@helper
 def log_likelihood(
     data: Blocks, work: Work, out: Output, plugs: Plugs, at: Segments, entries: np.ndarray, derive: bool
 ) -> float:

@@ -74,7 +74,7 @@ def becomes_spike(map_: Map, x: np.ndarray, gradient: np.ndarray) -> bool:
     return False
 
 
-@kernel
+@helper
 def forward(map_: Map, x: np.ndarray, z: np.ndarray, values: np.ndarray) -> None:
     """Compute the values at x.
 
@@ -107,7 +107,7 @@ def forward(map_: Map, x: np.ndarray, z: np.ndarray, values: np.ndarray) -> None
             values[i] += map_.matrix[j, i] * z[j]
 
 
-@kernel
+@helper
 def backward(map_: Map, x: np.ndarray, in_values: np.ndarray, in_z: np.ndarray, in_x: np.ndarray) -> None:
     """Turn derivatives in the values into derivatives in x: the chain rule through `forward`.
 
@@ -140,6 +140,18 @@ def backward(map_: Map, x: np.ndarray, in_values: np.ndarray, in_z: np.ndarray, 
                     for h in range(j + 1):
                         in_x[n, row + h] += in_z[row + j] * x[other + h]
                         in_x[n, other + h] += in_z[row + j] * x[row + h]
+
+
+@kernel
+def run_forward(map_: Map, x: np.ndarray, z: np.ndarray, values: np.ndarray) -> None:
+    """`forward`, for Python to call."""
+    forward(map_, x, z, values)
+
+
+@kernel
+def run_backward(map_: Map, x: np.ndarray, in_values: np.ndarray, in_z: np.ndarray, in_x: np.ndarray) -> None:
+    """`backward`, for Python to call."""
+    backward(map_, x, in_values, in_z, in_x)
 
 
 @helper

@@ -131,13 +131,13 @@ class Coordinates:
     def _values(self, x: np.ndarray) -> np.ndarray:
         """The entries at x, flattened, followed by the cells of the guarded pieces."""
         values = np.empty(len(self.map.constant))
-        transform.forward(self.map, np.ascontiguousarray(x), np.empty(self.size), values)
+        transform.run_forward(self.map, np.ascontiguousarray(x), np.empty(self.size), values)
         return values
 
     def pull(self, x: np.ndarray, in_entries: np.ndarray) -> np.ndarray:
         """Derivatives in x (rows, p) from derivatives in the entries (rows, K m)."""
         jacobian = np.empty((len(self._constant), self.size))
-        transform.backward(self.map, x, np.eye(len(self._constant)), np.empty(self.size), jacobian)
+        transform.run_backward(self.map, x, np.eye(len(self._constant)), np.empty(self.size), jacobian)
         return in_entries @ jacobian
 
     def moves(self, k: int, part: slice) -> np.ndarray:

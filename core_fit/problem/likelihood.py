@@ -8,7 +8,7 @@ from ..kernels.conditional import PRODUCTS, conditional
 from ..kernels.curve_scores import curve_scores
 from ..kernels.integrate import draw_effects
 from ..kernels.lanes import zeros
-from ..kernels.likelihood import log_likelihood, sweep_for
+from ..kernels.likelihood import run_log_likelihood, sweep_for
 from ..kernels.profile import profile
 from .packing import pack_outcomes
 from .problem import Problem
@@ -79,7 +79,7 @@ class Likelihood:
         self.out.offset[...] = 0.0 if allowed is None else self.problem.packing.subjects(np.where(allowed, 0.0, -1e30))
 
     def _run(self, entries: np.ndarray, out: layout.Output, derive: bool) -> float:
-        return log_likelihood(
+        return run_log_likelihood(
             self.data, self.work, out, self.plugs, self.problem.at, np.array(entries, order="C"), derive
         )
 

@@ -1,12 +1,13 @@
 """The entry point of the command line: it parses the flags, runs the job, and handles warnings and Ctrl-C."""
 
 import argparse
+import gc
 import signal
 import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from ggmmdiag.cli.flags import build_parser
@@ -19,12 +20,24 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = build_parser().parse_args(words, argparse.Namespace(words=words))
         with _persistent_interrupts(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            from ggmmdiag.cli.jobs import run_job  # numba and pandas are slow to import, and --help needs neither.
+            with _kept_for_good() if argv is None else nullcontext():
+                from ggmmdiag.cli.jobs import run_job  # numba and pandas are slow to import, and --help needs neither.
 
             return run_job(args)
     except KeyboardInterrupt:
         print("\nggmmdiag: interrupted", file=sys.stderr)
         return 130
+
+
+@contextmanager
+def _kept_for_good() -> Iterator[None]:
+    """Hide what is made here from the garbage collector, which would go through it many times and again at exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from matplotlib import rcParams
 from matplotlib.font_manager import fontManager
 
-from core_fit import Fit
+from core_fit import Fit, collector_paused
 from ggmmdiag.plots.plotter import Plotter
 from ggmmdiag.pseudoclass.strata import Strata
 from ggmmdiag.report.render.templating import png
@@ -65,7 +65,8 @@ def _method(name: str) -> tuple[str, dict[str, Any]]:
 
 def _draw(plot: Plotter, name: str) -> Image:
     method, options = _method(name)
-    return Image(png(getattr(plot, method)(**options)), _ALT[name])
+    with collector_paused():
+        return Image(png(getattr(plot, method)(**options)), _ALT[name])
 
 
 def _draw_in_style(plot: Plotter, style: str, name: str) -> Image | None:

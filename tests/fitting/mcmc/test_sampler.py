@@ -8,7 +8,8 @@ from scipy import stats
 from statsmodels.tools.numdiff import approx_fprime
 
 from core_fit import GED, FitWarning, InputError, Priors, Quantile, Solution, Survival
-from core_fit.kernels.hamiltonian import log_prior
+from core_fit.kernels import hamiltonian
+from core_fit.kernels.jit import kernel
 from core_fit.mcmc.prior_terms import prior_terms
 from core_fit.optimise.coordinates import Coordinates
 from core_fit.optimise.optimiser import Optimiser
@@ -96,6 +97,7 @@ def test_residuals_of_simulated_data_are_normal(name):
 def test_the_prior_gradient_matches_finite_differences(arguments, stated):
     coordinates = Coordinates(model(classes=2, **arguments)._problem)
     prior, x = prior_terms(coordinates, Priors(**stated)), np.random.default_rng(0).uniform(0.3, 1, coordinates.size)
+    log_prior = kernel(hamiltonian.log_prior)
     log_prior(prior, coordinates.map, x, gradient := np.zeros(len(x)))
     expected = approx_fprime(x, lambda x: log_prior(prior, coordinates.map, x, np.zeros(len(x))), centered=True)
     np.testing.assert_allclose(gradient, expected, rtol=1e-5, atol=1e-5)

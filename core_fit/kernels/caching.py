@@ -1,0 +1,68 @@
+"""Keeping compiled code on disk, in the folder that numba would choose.
+
+numba's own files do not suit in two ways. It watches only the file that defines a function, not the files of what that
+calls. And it numbers a function's versions in an index, which two processes that compile at once can mix up.
+"""
+
+import hashlib
+import pickle
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, serialize
+
+from ..common.errors import InputError
+from ..common.files import write_files
+
+
+class Store:
+    """The compiled versions of one function, each in a file that is named after its key.
+
+    A version holds until the function's own file, or any file of this package, changes. If no folder can be written
+    to, nothing is kept, and every process compiles.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._start, self._stamp = "", b""
+        with suppress(RuntimeError):
+            place: Any = caching.FunctionCache(function)._impl
+            self._start = str(Path(place.locator.get_cache_path(), place.filename_base))
+            self._stamp = _digest((numba.__version__, place.locator.get_source_stamp(), _package_stamp())).encode()
+
+    def _path(self, key: object) -> Path:
+        return Path(f"{self._start}.{_digest(key)}.nbc")
+
+    def load(self, key: object) -> Any:
+        """What was saved under this key, or None."""
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            if self._start and (content := self._path(key).read_bytes()).startswith(self._stamp):
+                return pickle.loads(content[len(self._stamp) :])
+        return None
+
+    def save(self, key: object, value: object) -> None:
+        with suppress(OSError, InputError):
+            if self._start:
+                write_files({self._path(key): self._stamp + serialize.dumps(value)})
+
+
+def cached(compiled: Any) -> Any:
+    """Give one of numba's compiled functions a `Store`."""
+    with suppress(RuntimeError):  # No folder can be written to.
+        compiled.enable_caching()
+        compiled._cache._cache_file = Store(compiled.__wrapped__)
+    return compiled
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:20]
+
+
+@cache
+def _package_stamp() -> tuple[tuple[float, int], ...]:
+    """The time of the last change and the size of each file of this package."""
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    return tuple((stat.st_mtime, stat.st_size) for stat in map(Path.stat, files))
