@@ -13,7 +13,8 @@ class _Diagonal(Structure):
     """What the structures with independent errors share: how to simulate them."""
 
     def correlate(self, values: np.ndarray, labels: np.ndarray, panel: Panel, rng: np.random.Generator) -> np.ndarray:
-        return np.sqrt(values)[labels[panel.owner], self.occasions(panel)] * rng.standard_normal(panel.nobs)
+        cells = np.repeat(labels.astype(np.intp) * values.shape[1], panel.counts) + self.occasions(panel)
+        return np.sqrt(values).take(cells) * rng.standard_normal(panel.nobs)
 
 
 class Constant(_Diagonal):

@@ -93,7 +93,7 @@ class ClassArrays:
     random: RandomPart
     errors: ErrorPart
     #: Runs `kernels.conditional`, for a family whose errors are normal.
-    conditional: Callable[[], tuple[np.ndarray, np.ndarray]]
+    conditional: Callable[[], tuple[Callable[[int | slice], np.ndarray], np.ndarray]]
     #: Runs `kernels.integrate.draw_effects` on uniform numbers (draws, K, n), for a family that integrates.
     sample_random_effects: Callable[[np.ndarray], np.ndarray]
     #: The rest is for a family with a link: the outcomes as they were recorded, and what gives their distribution.

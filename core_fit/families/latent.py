@@ -91,12 +91,24 @@ class Conditional:
 
     def __init__(self, arrays: ClassArrays) -> None:
         self.arrays, self.q = arrays, arrays.random.design.shape[1]
-        rows, self.forms = arrays.conditional()  # forms: W'PW, (m, m, K, n)
-        self.diagonal, self.neighbour, self.uncertainty = rows[DIAGONAL], rows[NEIGHBOUR], rows[UNCERTAINTY]
-        self.errors = rows[PRODUCTS::2]  # Theta P r, Theta P d
-        self.solved = rows[PRODUCTS + 1 :: 2]  # P r, P d
+        self.rows, self.forms = arrays.conditional()  # forms: W'PW, (m, m, K, n)
         self.axes = [*range(self.q), -1]  # Z and the probe.
-        self.information = self.forms[np.ix_(self.axes, self.axes)]
+        self.skewed = len(self.forms) > self.q + 2
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """(1 or 2, K, N) Θ P r and Θ P d"""
+        return self.rows(slice(PRODUCTS, None, 2))
+
+    @cached_property
+    def solved(self) -> np.ndarray:
+        """(1 or 2, K, N) P r and P d"""
+        return self.rows(slice(PRODUCTS + 1, None, 2))
+
+    @cached_property
+    def covariances(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The `diagonal`, `neighbour` and `information` of `Products`."""
+        return self.rows(DIAGONAL), self.rows(NEIGHBOUR), self.forms[np.ix_(self.axes, self.axes)]
 
     @cached_property
     def directions(self) -> tuple[np.ndarray, np.ndarray]:
@@ -141,8 +153,8 @@ class GaussianLatent(Latent):
         return self.errors, self._effects()
 
     def products(self) -> Products:
-        given = self.given
-        return Products(self.u, given.diagonal, given.neighbour, self.projections[given.axes], given.information)
+        diagonal, neighbour, information = self.given.covariances
+        return Products(self.u, diagonal, neighbour, self.projections[self.given.axes], information)
 
     def _effects(self) -> np.ndarray:
         return np.moveaxis(self.projections[: self.given.q], 0, -1) @ self.given.predictor.swapaxes(1, 2)
@@ -153,7 +165,7 @@ class GaussianLatent(Latent):
         information = given.forms[:q, :q]
 
         variance = arrays.errors.variances
-        left = variance - given.uncertainty
+        left = variance - given.rows(UNCERTAINTY)
         known = (left > 1e-9 * variance) & (variance > arrays.random.negligible)
         z1 = self.errors / np.sqrt(np.where(known, left, np.nan))
 

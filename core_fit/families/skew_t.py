@@ -203,7 +203,7 @@ class _Mixing:
     def __init__(self, given: Conditional, df: np.ndarray | None) -> None:
         self.given, self.df = given, df
         q, forms = given.q, given.forms
-        self.skewed = len(given.solved) > 1
+        self.skewed = given.skewed
         self.a = np.maximum(forms[q, q], 0)
         self.degrees = None if df is None else df + given.arrays.visits.counts
         if self.skewed:

@@ -1,5 +1,7 @@
 """The kernels' arguments for one problem and one outcome vector."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..covariance import Process
@@ -105,14 +107,14 @@ class Likelihood:
         weighted = scores.transpose(0, 3, 1, 2).reshape(-1, entries.size)[: packing.nsubjects]
         return weighted / self.problem.panel.survey.weights[:, None]
 
-    def conditional(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rows (fields, K, N) and the forms (m, m, K, n) of `kernels.conditional`."""
+    def conditional(self, entries: np.ndarray) -> tuple[Callable[[int | slice], np.ndarray], np.ndarray]:
+        """What gives the rows (K, N) of any fields of `kernels.conditional`, and its forms (m, m, K, n)."""
         problem, work = self.problem, self._work(probe=True)
         packing, m = problem.packing, work.gram.shape[1]
         rows = zeros(PRODUCTS + (4 if problem.panel.skew.terms else 2), problem.classes, packing.slabs)
         forms = zeros(m, m, problem.classes, packing.blocks)
         conditional(self.data, work, self.plugs, problem.at, np.array(entries, order="C"), rows, forms)
-        return packing.unpack_rows(rows), packing.unpack_subjects(forms)
+        return lambda fields: packing.unpack_rows(rows[fields]), packing.unpack_subjects(forms)
 
     def draw_effects(self, entries: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
         """(1 + draws, q, K, n) for an integrated family: the posterior mean of b, then a draw for each uniform."""

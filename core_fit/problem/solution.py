@@ -127,10 +127,13 @@ class Solution:
 
     def location(self) -> np.ndarray:
         """(K, N) each class's curve, μ."""
-        return self.part("mean") @ self.design("mean").T + self.panel.offset
+        curves = self.part("mean") @ self.design("mean").T
+        return curves + self.panel.offset if self.panel.exposure else curves
 
     def skew(self) -> np.ndarray:
         """(K, N) each class's skew, d."""
+        if not self.panel.skew.terms:
+            return np.zeros((self.classes, self.panel.nobs))
         return self.part("skew") @ self.design("skew").T
 
     @cached_property

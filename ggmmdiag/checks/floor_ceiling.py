@@ -46,7 +46,8 @@ class FloorCeiling(Check):
 
     def components(self, evidence: Evidence) -> list[np.ndarray]:
         at_ends = self._at_ends(evidence.solution.y)
-        view = np.where(self._is_pile(at_ends), 100 * self._share(at_ends), 0.0)
+        piles = self._is_pile(at_ends)
+        view = np.where(piles, 100 * self._share(at_ends), 0.0) if piles.any() else np.zeros(2)
         if evidence.design is None or self.model.family.outcome != "censored":
             return [view]
         # A pile that the model expects varies with the design, so it is measured as the other checks' sums are.
