@@ -35,7 +35,7 @@ def true_values(noise):
 
 def _covers(fit, truth):
     limits = fit.conf_int()
-    return np.mean((limits["lower"] < truth) & (truth < limits["upper"]))
+    return (limits["lower"] < truth) & (truth < limits["upper"])
 
 
 def _recover(n, missing, noise, sampling, seed):
@@ -52,11 +52,15 @@ def _recover(n, missing, noise, sampling, seed):
     model, truth = growth(data.assign(y=data.y.mask(lost)), classes=3, **MODEL), true_values(noise)
     options = {"starts": 12, "seed": seed, "n_jobs": 1, "progress": False}
     fit, maximum = model.fit(**sampling | options), model.fit(**options)
+    covered, spreads = _covers(fit, truth), fit.params.index.str.startswith("residual")
     row = {
-        "Coverage": _covers(fit, truth),
+        "Coverage": covered.mean(),
+        "Coverage of Θ": covered[spreads].mean(),
+        "Coverage of the rest": covered[~spreads].mean(),
+        "Bias of Θ in posterior SDs": ((fit.params - truth) / fit.bse)[spreads].mean(),
         "Mean absolute error": np.abs(fit.params - truth).mean(),
         "Least ESS": fit.convergence["ess_bulk"].min(),
-        "Coverage by maximum likelihood": _covers(maximum, truth),
+        "Coverage by maximum likelihood": _covers(maximum, truth).mean(),
         # Twice the gain over the truth is about χ² on 70 degrees of freedom, if the data follow the model as fitted.
         "Likelihood ratio": 2 * (maximum.llf - model.at(dict(zip(model.param_names, truth, strict=True))).llf),
     }

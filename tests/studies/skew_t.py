@@ -39,7 +39,8 @@ def false_alarms(options):
     found = verdicts(
         options, 400, "muthen_asparouhov", 300, {"formula": "y ~ t", "classes": 2, "family": "skew_t"}, False
     )
-    row = {"Sets": len(found), "False alarms": found.alarm.mean(), "Failed refits": found.failed.mean() / 199}
+    failed = found.failed.mean() / options.simulations
+    row = {"Sets": len(found), "False alarms": found.alarm.mean(), "Failed refits": failed}
     show("A correct skew-t model, two classes, n = 300", [row])
     return found.alarm.mean() <= 0.08
 
