@@ -11,7 +11,7 @@ from matplotlib.font_manager import fontManager
 from core_fit import Fit, collector_paused
 from ggmmdiag.plots.plotter import Plotter
 from ggmmdiag.pseudoclass.strata import Strata
-from ggmmdiag.report.render.templating import png
+from ggmmdiag.report.render.pictures import png
 from ggmmdiag.tables.applicable import applies
 from ggmmdiag.tables.covariates import covariates_of
 

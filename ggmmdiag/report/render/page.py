@@ -11,8 +11,9 @@ from ggmmdiag.report import answers
 from ggmmdiag.report.contents import Contents
 from ggmmdiag.report.render import after_classes, formatting, mcmc
 from ggmmdiag.report.render.figures import Figures
+from ggmmdiag.report.render.pictures import png
 from ggmmdiag.report.render.plain_data import versions
-from ggmmdiag.report.render.templating import fill, png
+from ggmmdiag.report.render.templating import fill
 from ggmmdiag.report.render.topics import figures_for_findings, topics_of
 from ggmmdiag.tables.chains import SLOWEST_SHOWN, slowest
 from ggmmdiag.tables.fit_tables import Tables

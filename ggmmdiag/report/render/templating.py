@@ -1,24 +1,15 @@
-"""What any page of the package is made with: the templates, figures as data, and a frame for notebooks."""
+"""What any page of the package is made with: the templates, and a frame for notebooks."""
 
-import base64
 import html
-import io
 from functools import cache
 from typing import Any
 
 import jinja2
-import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from PIL import Image
 
 from core_fit import plural
 from ggmmdiag.plots.palette import class_colour
-from ggmmdiag.plots.quick_ticks import use_quick_ticks
 from ggmmdiag.report.render import formatting
-
-_DPI = 180
-_MAX_PIXELS = 5e6
+from ggmmdiag.report.render.pictures import png
 
 
 def fill(template: str, /, **values: Any) -> str:
@@ -46,21 +37,3 @@ def framed(page: str) -> str:
     # A link within a srcdoc frame would load the notebook's own address into it.
     source = html.escape(page.replace('href="#', 'href="about:srcdoc#'))
     return f'<iframe title="Growth mixture report" sandbox style="{style}" srcdoc="{source}"></iframe>'
-
-
-def png(figure: Figure) -> str:
-    """A data URL whose size does not depend on how much is drawn: 256 colours, and a cap on the pixels.
-
-    The figure is of no further use.
-    """
-    figure.set_dpi(min(_DPI, (_MAX_PIXELS / figure.get_size_inches().prod()) ** 0.5))
-    use_quick_ticks(figure)
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    image = image.quantize(method=Image.Quantize.FASTOCTREE)
-    # Quantizing averages the background with its near neighbours, which would tint it.
-    image.putpalette([255 if value > 250 else value for value in image.getpalette() or []])
-    buffer = io.BytesIO()
-    image.save(buffer, format="png")
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
