@@ -18,11 +18,12 @@ from .data.survival import Survival
 from .data.ties import ConstantVisits, binary_sentence, constant_visits
 from .families import GED, Binary, Censored, NegativeBinomial, Ordinal, Poisson, Quantile, SkewNormal, SkewT
 from .families.latent import Residuals
-from .families.score_terms import Hermite, Scores
+from .families.score_terms import Hermite, PolynomialSums, Scores, VisitTerms
 from .formulas import Design, columns_of, parse_formula, parse_terms, quote
 from .formulas.editing import edit_terms, terms_in
 from .interface import PanelView, SolutionView
-from .kernels.quantiles import sum_quantiles
+from .kernels.cells import Cells
+from .kernels.quantiles import fill_histograms, sum_quantiles
 from .mcmc.priors import Priors
 from .ml.refit import refit, search
 from .ml.replicate import Replicator
@@ -42,6 +43,7 @@ __all__ = [
     "GED",
     "Binary",
     "BoxCox",
+    "Cells",
     "Censored",
     "ConstantVisits",
     "Design",
@@ -56,6 +58,7 @@ __all__ = [
     "Panel",
     "PanelView",
     "Poisson",
+    "PolynomialSums",
     "Priors",
     "Quantile",
     "Replicator",
@@ -69,6 +72,7 @@ __all__ = [
     "Spline",
     "Survey",
     "Survival",
+    "VisitTerms",
     "align",
     "announce",
     "as_code",
@@ -90,6 +94,7 @@ __all__ = [
     "draw_classes",
     "edit_terms",
     "expect_long_work",
+    "fill_histograms",
     "fit_briefly",
     "fit_fully",
     "fit_near",

@@ -15,7 +15,7 @@ import pandas as pd
 from .data.survey import Survey
 from .data.survival import Events
 from .families.latent import Residuals
-from .families.score_terms import Scores
+from .families.score_terms import Scores, ScoreTerms, VisitTerms
 from .formulas import Design
 
 
@@ -206,8 +206,14 @@ class SolutionView(Protocol):
     def mean_distances(self, rng: np.random.Generator) -> np.ndarray | None:
         """(3, K, n) the distances averaged over many draws, in a family where one draw says little about a subject."""
 
+    def score_terms(self, rng: np.random.Generator) -> ScoreTerms:
+        """The terms that the checks sum, for every subject in every class, in the form that is quickest to sum."""
+
     def scores(self, rng: np.random.Generator) -> Scores:
-        """The terms that the checks sum, for every subject in every class."""
+        """The same, with every term written out."""
+
+    def residuals_and_terms(self, rng: np.random.Generator) -> tuple[Residuals, VisitTerms]:
+        """`residuals` and `score_terms(...).visits`, each from the generator as it is now. They share much work."""
 
     def parameter_scores(self) -> np.ndarray:
         """(n, p) the derivatives of each subject's log-likelihood in the free parameters."""

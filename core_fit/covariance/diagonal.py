@@ -13,8 +13,9 @@ class _Diagonal(Structure):
     """What the structures with independent errors share: how to simulate them."""
 
     def correlate(self, values: np.ndarray, labels: np.ndarray, panel: Panel, rng: np.random.Generator) -> np.ndarray:
-        cells = np.repeat(labels.astype(np.intp) * values.shape[1], panel.counts) + self.occasions(panel)
-        return np.sqrt(values).take(cells) * rng.standard_normal(panel.nobs)
+        errors, sds = rng.standard_normal(panel.nobs), np.sqrt(values).take(labels, axis=0)
+        errors *= sds.take(panel.owner) if self.times is None else sds[panel.owner, self.occasions(panel)]
+        return errors
 
 
 class Constant(_Diagonal):

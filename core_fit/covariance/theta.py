@@ -38,7 +38,11 @@ class Theta(NamedTuple):
 
     def noise(self, occasions: np.ndarray, design: np.ndarray) -> np.ndarray:
         """(K, rows) the diagonal without the process, at these `Structure.occasions`."""
-        variances = self.residual_values[:, np.diag(self.structure.cells)].take(occasions, axis=1)
+        variances = self.residual_values[:, np.diag(self.structure.cells)]
+        if self.structure.times is None:
+            variances = np.broadcast_to(variances, (len(variances), len(occasions)))
+        else:
+            variances = variances.take(occasions, axis=1)
         return variances * self.stretch(design) if design.shape[1] else variances
 
     def diagonal(self, occasions: np.ndarray, design: np.ndarray, time: np.ndarray) -> np.ndarray:

@@ -18,20 +18,16 @@ class Visits(NamedTuple):
     counts: np.ndarray  # (n,) each subject's number of rows.
     offsets: np.ndarray  # (n + 1,) each subject's first row.
 
-    @property
-    def later(self) -> np.ndarray:
-        """(N,) a mask of the rows after a subject's first."""
-        return np.diff(self.owner, prepend=-1) == 0
-
     def sum_by_subject(self, rows: np.ndarray) -> np.ndarray:
         """(..., n) from (..., N)."""
         return np.add.reduceat(rows, self.offsets[:-1], axis=-1)
 
     def in_own_class(self, values: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """(N,) from (K, N): each row's value in the class that `labels` (n,) gives its subject."""
-        return values.take(
-            np.repeat(labels.astype(np.intp) * len(self.owner), self.counts) + np.arange(len(self.owner))
-        )
+        own = values[0].copy()
+        for k in range(1, len(values)):
+            np.copyto(own, values[k], where=(labels == k).take(self.owner))
+        return own
 
 
 class RandomPart(NamedTuple):
@@ -93,7 +89,7 @@ class ClassArrays:
     random: RandomPart
     errors: ErrorPart
     #: Runs `kernels.conditional`, for a family whose errors are normal.
-    conditional: Callable[[], tuple[Callable[[int | slice], np.ndarray], np.ndarray]]
+    conditional: Callable[[], tuple[np.ndarray, np.ndarray]]
     #: Runs `kernels.integrate.draw_effects` on uniform numbers (draws, K, n), for a family that integrates.
     sample_random_effects: Callable[[np.ndarray], np.ndarray]
     #: The rest is for a family with a link: the outcomes as they were recorded, and what gives their distribution.

@@ -15,7 +15,7 @@ from ..parameters.entries import Entry
 from .arrays import ClassArrays, NormalDraws, SubjectEffects, Transformation
 from .latent import Latent
 from .margin import Margin
-from .score_terms import Scores, scores_of
+from .score_terms import ScoreTerms, VisitTerms, subject_terms, visit_terms
 
 
 class Numerics(NamedTuple):
@@ -195,9 +195,14 @@ class Family(ABC):
     def latents(self, arrays: ClassArrays, rng: np.random.Generator) -> Iterator[Latent]:
         """Errors and random effects given the data, for the diagnostics: one exact answer, or draws to average."""
 
-    def scores(self, arrays: ClassArrays, rng: np.random.Generator) -> Scores:
+    def score_terms(self, arrays: ClassArrays, rng: np.random.Generator) -> ScoreTerms:
         """The terms that the checks sum."""
-        return scores_of(self.latents(arrays, rng), arrays.visits.later)
+        draws = [latent.products() for latent in self.latents(arrays, rng)]
+        return ScoreTerms(visit_terms(draws), subject_terms(draws))
+
+    def visit_terms(self, arrays: ClassArrays, rng: np.random.Generator) -> VisitTerms:
+        """Those at level 1 alone, which are all that the plots need."""
+        return visit_terms([latent.products() for latent in self.latents(arrays, rng)])
 
     def mean_distances(self, arrays: ClassArrays, rng: np.random.Generator) -> np.ndarray | None:
         """(3, K, n) `Residuals.distance` averaged over many draws, if one draw says little about a subject."""

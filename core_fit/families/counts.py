@@ -20,10 +20,10 @@ from ..kernels.layout import CURVATURE, ETA, MEANS, OWN, SLOPE, UNIT, VALUE, Blo
 from ..parameters.entries import Entry
 from .arrays import ClassArrays, NormalDraws, RowLaw, Transformation
 from .linked import Linked, Mix
-from .linked_scores import linked_scores
+from .linked_scores import linked_terms
 from .margin import Margin
 from .recorded import Counted, normal_average
-from .score_terms import Scores, Zeros
+from .score_terms import ScoreTerms, Zeros
 
 # The columns of `Blocks.response`: the count, log y!, and the log exposure. The design of `zero` follows.
 _COUNT, _LOG_FACTORIAL, _OFFSET, _ZERO_TERMS = range(4)
@@ -150,7 +150,7 @@ class Counts(Linked):
         mixed = mix(Counted(cumulative, _rate(law.location + sd)), np.zeros_like(sd))
         return Counted(mixed.cdf, mixed.extent()[1])
 
-    def scores(self, arrays: ClassArrays, rng: np.random.Generator) -> Scores:
+    def score_terms(self, arrays: ClassArrays, rng: np.random.Generator) -> ScoreTerms:
         rows, subjects, root = arrays.curve_scores()
         q, law, is_zero = root.shape[1], arrays.law(), arrays.recorded == 0
         extra, sums = self._extra(law), np.zeros((3, *law.location.shape))
@@ -161,7 +161,7 @@ class Counts(Linked):
             sums[0] += weight * emphasis * (is_zero - chance)
             sums[1] += weight * emphasis**2 * chance * (1 - chance)
             sums[2] += weight * chance
-        return linked_scores(arrays, rows, subjects, root)._replace(zeros=Zeros(*sums))
+        return linked_terms(rows, subjects, root)._replace(zeros=Zeros(*sums))
 
 
 def _rate(predictor: np.ndarray) -> np.ndarray:

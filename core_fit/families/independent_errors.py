@@ -110,6 +110,11 @@ class _RandomEffectDraws:
         return arrays.y - arrays.predictor(mean_effects) - self.mean, arrays.in_terms(mean_effects)
 
     @cached_property
+    def covariances(self) -> tuple[np.ndarray, np.ndarray]:
+        """The `diagonal` and `neighbour` of `Products`."""
+        return 1 / self.sd**2, np.zeros(self.arrays.location.shape)
+
+    @cached_property
     def information(self) -> np.ndarray:
         """See `Products`."""
         q = len(self.effects[0])
@@ -145,4 +150,4 @@ class _DrawnLatent(Latent):
         draws, arrays = self._draws, self._draws.arrays
         u = self._scores / draws.sd
         projections = np.concatenate([self._solved, arrays.visits.sum_by_subject(u * arrays.random.probe)[None]])
-        return Products(u, 1 / draws.sd**2, np.zeros_like(u), projections, draws.information)
+        return Products(u, *draws.covariances, projections, draws.information)

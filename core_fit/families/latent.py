@@ -59,7 +59,7 @@ class Latent(ABC):
         return None
 
     def products(self) -> Products:
-        """What the score terms are made of, unless the family has its own `scores`."""
+        """What the score terms are made of, unless the family has its own `score_terms`."""
         raise NotImplementedError
 
 
@@ -92,23 +92,15 @@ class Conditional:
     def __init__(self, arrays: ClassArrays) -> None:
         self.arrays, self.q = arrays, arrays.random.design.shape[1]
         self.rows, self.forms = arrays.conditional()  # forms: W'PW, (m, m, K, n)
+        self.errors = self.rows[PRODUCTS::2]  # (1 or 2, K, N) Θ P r and Θ P d
+        self.solved = self.rows[PRODUCTS + 1 :: 2]  # P r and P d
         self.axes = [*range(self.q), -1]  # Z and the probe.
         self.skewed = len(self.forms) > self.q + 2
 
     @cached_property
-    def errors(self) -> np.ndarray:
-        """(1 or 2, K, N) Θ P r and Θ P d"""
-        return self.rows(slice(PRODUCTS, None, 2))
-
-    @cached_property
-    def solved(self) -> np.ndarray:
-        """(1 or 2, K, N) P r and P d"""
-        return self.rows(slice(PRODUCTS + 1, None, 2))
-
-    @cached_property
     def covariances(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The `diagonal`, `neighbour` and `information` of `Products`."""
-        return self.rows(DIAGONAL), self.rows(NEIGHBOUR), self.forms[np.ix_(self.axes, self.axes)]
+        return self.rows[DIAGONAL], self.rows[NEIGHBOUR], self.forms[np.ix_(self.axes, self.axes)]
 
     @cached_property
     def directions(self) -> tuple[np.ndarray, np.ndarray]:
@@ -165,7 +157,7 @@ class GaussianLatent(Latent):
         information = given.forms[:q, :q]
 
         variance = arrays.errors.variances
-        left = variance - given.rows(UNCERTAINTY)
+        left = variance - given.rows[UNCERTAINTY]
         known = (left > 1e-9 * variance) & (variance > arrays.random.negligible)
         z1 = self.errors / np.sqrt(np.where(known, left, np.nan))
 

@@ -23,9 +23,9 @@ from ..kernels.lattice import Accuracy
 from .arrays import ClassArrays, RowLaw
 from .base import Family, FamilyPlugs, Numerics
 from .latent import Latent, given_effects
-from .linked_scores import linked_scores, randomised_scores
+from .linked_scores import linked_terms, linked_visit_terms, randomised_scores
 from .margin import Margin, NormalMargin
-from .score_terms import Scores
+from .score_terms import ScoreTerms, VisitTerms
 
 #: Takes a distribution about some locations (K, rows) to that of a visit drawn from each of some cells of those rows,
 #: with any transform undone.
@@ -183,8 +183,11 @@ class Linked(Family):
         visits = _DrawnVisits(self, arrays, rng, _DISTANCE_DRAWS)
         return np.mean([visits.standardized(draw)[2] for draw in range(_DISTANCE_DRAWS)], axis=0)
 
-    def scores(self, arrays: ClassArrays, rng: np.random.Generator) -> Scores:
-        return linked_scores(arrays, *arrays.curve_scores())
+    def score_terms(self, arrays: ClassArrays, rng: np.random.Generator) -> ScoreTerms:
+        return linked_terms(*arrays.curve_scores())
+
+    def visit_terms(self, arrays: ClassArrays, rng: np.random.Generator) -> VisitTerms:
+        return linked_visit_terms(arrays.curve_scores()[0])
 
 
 class _DrawnVisits(Latent):

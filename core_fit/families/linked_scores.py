@@ -7,26 +7,28 @@ The checks need no random numbers here. Their terms are derivatives of the likel
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from .arrays import ClassArrays
-from .score_terms import Hermite, Scores, directions_for
+from .score_terms import Hermite, ScoreTerms, Terms, VisitTerms, directions_for
 
 # A visit or a subject counts as having at least this share of the average information. A censored one has next to none.
 _LEAST_INFORMATION = 0.05
 _FARTHEST = 37.0
 
 
-def linked_scores(arrays: ClassArrays, rows: np.ndarray, subjects: np.ndarray, root: np.ndarray) -> Scores:
+def linked_terms(rows: np.ndarray, subjects: np.ndarray, root: np.ndarray) -> ScoreTerms:
     """From the results of `kernels.curve_scores`, and the root L (K, q, q) of the Ψ that they were computed with."""
-    variance = _floored(rows[0] ** 2 - rows[1])
-    serial_variance = variance * np.roll(variance, 1, axis=1) * arrays.visits.later
-    return Scores(Hermite._make([*rows[:4], variance]), rows[4], serial_variance, _level2(subjects, root))
+    return ScoreTerms(linked_visit_terms(rows), _level2(subjects, root))
+
+
+def linked_visit_terms(rows: np.ndarray) -> VisitTerms:
+    """The terms at level 1. The product of two neighbours' scores has had its expectation taken out already."""
+    return VisitTerms(Terms(rows[0], _floored(rows[0] ** 2 - rows[1]), rows[1:4]), np.zeros(rows.shape[1:]), rows[4])
 
 
 def _floored(information: np.ndarray) -> np.ndarray:
     return np.maximum(information, _LEAST_INFORMATION * np.abs(information).mean(axis=-1, keepdims=True) + 1e-12)
 
 
-def _level2(subjects: np.ndarray, root: np.ndarray) -> Hermite:
+def _level2(subjects: np.ndarray, root: np.ndarray) -> Terms:
     """(directions, K, n) the polynomials at each node, averaged with the nodes' probabilities.
 
     A shift along the random terms is one of their normal prior, whose score is Ψ⁻¹b with the variance Ψ⁻¹. A shift
@@ -58,7 +60,8 @@ def _level2(subjects: np.ndarray, root: np.ndarray) -> Hermite:
             polynomials = Hermite.of(v, c)[:4]
         means = [average(polynomial) for polynomial in polynomials]
         terms.append([*means, _floored(means[0] ** 2 - means[1])])
-    return Hermite(*np.swapaxes(terms, 0, 1))
+    stacked = np.stack(terms, axis=1)
+    return Terms(stacked[0], stacked[4], stacked[1:4])
 
 
 def randomised_scores(low: np.ndarray, high: np.ndarray, rng: np.random.Generator) -> np.ndarray:

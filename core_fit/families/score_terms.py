@@ -2,16 +2,20 @@
 
 Each has mean zero under the model when summed with the posterior class probabilities as weights,
 also if subjects drop out because of their earlier outcomes. Standardised residuals lack that property.
+
+The verdict needs only sums of them, in hundreds of simulated data sets. So a family gives `ScoreTerms`, which stores as
+little as it can and takes those sums in kernels. `ScoreTerms.in_full` writes every term out, as `Scores`.
 """
 
-from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.hermite import subject_terms, sum_by_period, visit_terms
-from .latent import Latent
+from ..kernels import hermite
+from ..kernels.cells import Cells
+from ..kernels.jit import plain
+from .latent import Products
 
 
 class Hermite(NamedTuple):
@@ -28,13 +32,6 @@ class Hermite(NamedTuple):
         second = v * v - c
         third = v * (second - 2 * c)
         return cls(v, second, third, v * third - 3 * c * second, c)
-
-    def sums(self, weights: np.ndarray, period: np.ndarray, periods: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For terms and weights w (K, N): Σ w (K, periods), then Σ w Hₘ and Σ w cᵐ, each (4, K, periods)."""
-        out, terms = np.zeros((len(weights), periods, 9)), tuple(np.require(part, float, ["C", "W"]) for part in self)
-        sum_by_period(terms, np.ascontiguousarray(weights), period.astype(np.intp, copy=False), out)
-        sums = np.moveaxis(out, -1, 0).copy()
-        return sums[0], sums[1:5], sums[5:]
 
 
 class Zeros(NamedTuple):
@@ -60,25 +57,126 @@ class Scores(NamedTuple):
     zeros: Zeros | None = None
 
 
-def scores_of(latents: Iterable[Latent], later: np.ndarray) -> Scores:
-    """Average the terms over a family's draws. `later` (N,) marks the rows after a subject's first."""
-    for count, products in enumerate((latent.products() for latent in latents), start=1):
-        if count == 1:  # Only the scores differ between the draws, and not their variances.
-            directions = directions_for(products.information)
-            spread = _variances_along(directions, products.information)
-            variances = [np.ascontiguousarray(part) for part in (products.diagonal, products.neighbour)]
-            visits, subjects = np.empty((7, *products.u.shape)), np.empty((5, *spread.swapaxes(0, 1).shape))
-        visit_terms(np.ascontiguousarray(products.u), *variances, later, 1 / count, visits.reshape(7, -1))
-        along = np.ascontiguousarray(directions @ products.projections.swapaxes(0, 1))
-        subject_terms(along, spread, 1 / count, subjects.reshape(5, -1))
-    return Scores(Hermite(*visits[:5]), visits[5], visits[6], Hermite(*subjects))
+class PolynomialSums(NamedTuple):
+    """Sums of the polynomials, in each class and cell. At level 2, the directions come before the classes."""
+
+    size: np.ndarray  # (K, cells) Σ w
+    total: np.ndarray  # (4, K, cells) Σ w Hₘ
+    power: np.ndarray  # (4, K, cells) Σ w cᵐ
 
 
-def _variances_along(directions: np.ndarray, information: np.ndarray) -> np.ndarray:
-    """(K, directions, n) the variance of the subjects' scores in each direction."""
-    classes, count, axes = directions.shape
-    pairs = (directions[..., None] * directions[..., None, :]).reshape(classes, count, axes * axes)
-    return np.ascontiguousarray(pairs @ information.reshape(axes * axes, classes, -1).swapaxes(0, 1))
+class NeighbourSums(NamedTuple):
+    """Sums of the products of successive scores, each (K, cells); see `kernels.hermite.sum_neighbours`."""
+
+    size: np.ndarray
+    total: np.ndarray
+    variance: np.ndarray
+    scale: np.ndarray  # What `total` is divided by to give a correlation.
+    unweighted_variance: np.ndarray
+
+
+class Terms(NamedTuple):
+    """`Hermite` in as few arrays as will do. They are (K, N) for visits, and (directions, K, n) for subjects."""
+
+    first: np.ndarray
+    variance: np.ndarray
+    #: (3, ...) the other polynomials. None where they follow from the first, as they do unless they are averages.
+    higher: np.ndarray | None = None
+
+    def in_full(self) -> Hermite:
+        if self.higher is None:
+            return Hermite.of(self.first, self.variance)
+        return Hermite._make([self.first, *self.higher, self.variance])
+
+    @property
+    def arrays(self) -> hermite.TermArrays:
+        """The `terms` of `kernels.hermite`."""
+        first, variance = (plain(part).reshape(-1, part.shape[-1]) for part in (self.first, self.variance))
+        higher = np.empty(0) if self.higher is None else plain(self.higher)
+        return first, variance, higher.reshape(len(higher), *first.shape)
+
+    def sums(self, cells: Cells) -> PolynomialSums:
+        out = np.zeros((*self.first.shape[:-1], cells.size, 9))
+        hermite.sum_polynomials(self.arrays, *cells.arrays, out.reshape(-1, cells.size, 9))
+        sums = np.moveaxis(out, -1, 0).copy()
+        return PolynomialSums(sums[0], sums[1:5], sums[5:])
+
+    def against_level(self, outcome: np.ndarray, centre: np.ndarray, cells: Cells) -> np.ndarray:
+        """(2, K, n) each subject's unweighted sums from `kernels.hermite.sum_against_level`."""
+        out, typical = np.zeros((2, *cells.weights.shape)), self.variance.mean(axis=1)
+        hermite.sum_against_level(self.arrays, plain(outcome), plain(centre), typical, *cells.arrays[1:], out)
+        return out
+
+
+class VisitTerms(NamedTuple):
+    """The terms at level 1: those of each visit, and those of each pair of successive visits."""
+
+    single: Terms
+    neighbour: np.ndarray  # (K, N) the covariance of a score with the one before.
+    serial: np.ndarray | None = None  # As in `Scores`. None where it follows from `single.first`.
+
+    def neighbour_sums(self, cells: Cells, emphasis: np.ndarray) -> NeighbourSums:
+        """`emphasis` (N,) is a further weight for each visit."""
+        out = np.zeros((len(self.neighbour), cells.size, 5))
+        serial = np.empty((0, 0)) if self.serial is None else self.serial
+        hermite.sum_neighbours(self.single.arrays, *map(plain, (self.neighbour, serial, emphasis)), *cells.arrays, out)
+        return NeighbourSums(*np.moveaxis(out, -1, 0).copy())
+
+
+class ScoreTerms(NamedTuple):
+    """What `Scores` are made from."""
+
+    visits: VisitTerms
+    subjects: Terms
+    zeros: Zeros | None = None
+
+    def in_full(self, later: np.ndarray) -> Scores:
+        """`later` (N,) marks the rows after a subject's first."""
+        single, neighbour, serial = self.visits
+        serial = _with_previous(single.first) - neighbour if serial is None else serial
+        variance = _with_previous(single.variance) + neighbour**2
+        return Scores(single.in_full(), serial * later, variance * later, self.subjects.in_full(), self.zeros)
+
+
+def _with_previous(values: np.ndarray) -> np.ndarray:
+    """(K, N) each value times the one in the row before."""
+    return values * np.roll(values, 1, axis=1)
+
+
+def visit_terms(draws: list[Products]) -> VisitTerms:
+    """The terms at level 1, averaged over a family's draws. Those differ only in their scores, not in the variances."""
+    one, scores = draws[0], [draw.u for draw in draws]
+    serial = sum(map(_with_previous, scores)) / len(draws) - one.neighbour if len(draws) > 1 else None
+    return VisitTerms(_averaged(scores, one.diagonal), one.neighbour, serial)
+
+
+def _averaged(scores: list[np.ndarray], variance: np.ndarray) -> Terms:
+    """The mean of each polynomial over some draws of the scores."""
+    variance = plain(variance)
+    if len(scores) == 1:
+        return Terms(plain(scores[0]), variance)
+    means = np.zeros((4, *variance.shape))
+    for v in scores:
+        hermite.add_polynomials(plain(v).ravel(), variance.ravel(), means.reshape(4, -1))
+    means /= len(scores)
+    return Terms(means[0], variance, means[1:])
+
+
+def subject_terms(draws: list[Products]) -> Terms:
+    """The terms at level 2 along each direction, averaged likewise."""
+    information = draws[0].information
+    directions = directions_for(information)
+    pairs = (directions[..., None] * directions[..., None, :]).reshape(*directions.shape[:2], -1)
+    variance = _along(pairs, information.reshape(-1, *information.shape[2:]))
+    np.maximum(variance, 0, out=variance)  # It may round to below 0.
+    return _averaged([_along(directions, draw.projections) for draw in draws], variance)
+
+
+def _along(directions: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """(directions, K, n) each class's `directions` (K, directions, axes) times its `values` (axes, K, n)."""
+    out = np.empty((directions.shape[1], *values.shape[1:]))
+    np.matmul(directions, values.swapaxes(0, 1), out=out.swapaxes(0, 1))
+    return out
 
 
 def directions_for(information: np.ndarray) -> np.ndarray:

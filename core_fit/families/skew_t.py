@@ -97,14 +97,14 @@ class _Mixed(NormalErrors):
 
     def mixing(self, arrays: ClassArrays) -> Mixing:
         """Given τ, the weight g is gamma, so a new outcome is t again, with a degree of freedom more for each visit."""
-        given, normal = _Mixing(Conditional(arrays), arrays.shapes if self._heavy else None), super().mixing(arrays)
-        weights, half = normal.weights, normal.skew
-        if given.skewed:
+        products, normal = Conditional(arrays), super().mixing(arrays)
+        given, weights, half = _Mixing(products, arrays.shapes if self._heavy else None), normal.weights, normal.skew
+        if products.skewed:
             above = quantile_above(-given.centre / given.scale, given.degrees, ndtr(_NORMAL_SCORES)[:, None, None])
             weights, half = softmax(-(_NORMAL_SCORES**2) / 2), given.centre + given.scale * above
         if given.degrees is None:
             return normal._replace(weights=weights, skew=half)
-        degrees = given.degrees + given.skewed
+        degrees = given.degrees + products.skewed
         return Mixing(weights, half, (given.df + given.distance(half) + half**2) / degrees, degrees[..., None])
 
     def tail_index(self, shapes: np.ndarray) -> np.ndarray:
@@ -203,10 +203,9 @@ class _Mixing:
     def __init__(self, given: Conditional, df: np.ndarray | None) -> None:
         self.given, self.df = given, df
         q, forms = given.q, given.forms
-        self.skewed = given.skewed
         self.a = np.maximum(forms[q, q], 0)
         self.degrees = None if df is None else df + given.arrays.visits.counts
-        if self.skewed:
+        if given.skewed:
             self.b, self.c = forms[q, q + 1], forms[q + 1, q + 1]
             self.centre, self.scale = self.b / (1 + self.c), 1 / np.sqrt(1 + self.c)
             if df is not None:
@@ -214,24 +213,26 @@ class _Mixing:
 
     def distance(self, half: np.ndarray) -> np.ndarray:
         """(r - τd)' P (r - τd)"""
-        return np.maximum(self.a - half * (2 * self.b - half * self.c), 0) if self.skewed else self.a
+        return np.maximum(self.a - half * (2 * self.b - half * self.c), 0) if self.given.skewed else self.a
 
     def draw(self, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """√g and τ, each (draws, K, n)."""
         shape = (draws, *self.a.shape)
         half = np.zeros(shape)
-        if self.skewed:
+        if self.given.skewed:
             bound = np.broadcast_to(-self.centre / self.scale, shape)
             half = self.centre + self.scale * draw_above(bound, self.degrees, rng)
         if self.degrees is None:
             return np.ones(shape), half
         rate = (self.df + self.distance(half) + half**2) / 2
-        return np.sqrt(rng.standard_gamma((self.degrees + self.skewed) / 2, shape) / rate), half
+        return np.sqrt(rng.standard_gamma((self.degrees + self.given.skewed) / 2, shape) / rate), half
 
     @cached_property
     def expected(self) -> tuple[np.ndarray, np.ndarray]:
         """The exact posterior means of e/√g and b/√g."""
-        half = self.centre + self.scale * mean_above(-self.centre / self.scale, self.degrees) if self.skewed else self.a
+        half = np.zeros(self.a.shape)
+        if self.given.skewed:
+            half = self.centre + self.scale * mean_above(-self.centre / self.scale, self.degrees)
         return GaussianLatent.raw(_UnmixedLatent(self, np.ones_like(half), half))
 
 
@@ -244,7 +245,7 @@ class _UnmixedLatent(GaussianLatent):
 
     def _rows(self, products: np.ndarray) -> np.ndarray:
         owner = self.given.arrays.visits.owner
-        symmetric = products[0] - self._half.take(owner, axis=1) * products[1] if self._mixing.skewed else products[0]
+        symmetric = products[0] - self._half.take(owner, axis=1) * products[1] if self.given.skewed else products[0]
         return symmetric * self._root.take(owner, axis=1)
 
     @cached_property
@@ -258,7 +259,7 @@ class _UnmixedLatent(GaussianLatent):
     @cached_property
     def projections(self) -> np.ndarray:
         forms, q = self.given.forms, self.given.q
-        return self._root * (forms[q] - self._half * forms[q + 1] if self._mixing.skewed else forms[q])
+        return self._root * (forms[q] - self._half * forms[q + 1] if self.given.skewed else forms[q])
 
     @cached_property
     def distance(self) -> np.ndarray:

@@ -26,10 +26,11 @@ class Store:
     to, nothing is kept, and every process compiles.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], place: Any = None) -> None:
+        """`place` is numba's choice of a folder for the function, if it has made that already."""
         self._start, self._stamp = "", b""
         with suppress(RuntimeError):
-            place: Any = caching.FunctionCache(function)._impl
+            place = place or caching.FunctionCache(function)._impl
             self._start = str(Path(place.locator.get_cache_path(), place.filename_base))
             self._stamp = _digest((numba.__version__, place.locator.get_source_stamp(), _package_stamp())).encode()
 
@@ -53,7 +54,7 @@ def cached(compiled: Any) -> Any:
     """Give one of numba's compiled functions a `Store`."""
     with suppress(RuntimeError):  # No folder can be written to.
         compiled.enable_caching()
-        compiled._cache._cache_file = Store(compiled.__wrapped__)
+        compiled._cache._cache_file = Store(compiled.__wrapped__, compiled._cache._impl)
     return compiled
 
 

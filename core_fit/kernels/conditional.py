@@ -4,8 +4,8 @@ import numpy as np
 
 from . import layout
 from .gaussian import factorise, prepare, transform_outcomes
-from .jit import kernel
-from .lanes import lanes, spread
+from .jit import helper, kernel
+from .lanes import WIDTH, lanes, spread
 from .layout import Blocks, Plugs, Segments, Work
 
 # The first axis of `rows`. Theta P x, then P x, follow for x = r and (if skewed) x = d.
@@ -19,6 +19,8 @@ def conditional(
     plugs: Plugs,
     at: Segments,
     entries: np.ndarray,
+    offsets: np.ndarray,
+    scratch: np.ndarray,
     rows: np.ndarray,
     forms: np.ndarray,
 ) -> None:
@@ -35,16 +37,16 @@ def conditional(
 
     In the loops, `plain` is an element of N Z' and `weighted` one of N Z'Θ⁻¹.
 
-    Shapes: `entries` (K, entries) is read; `rows` (fields, K, slabs) and `forms` (m, m, K, blocks), which is W'PW, are
-    filled. `work` must have room for the probe.
+    Shapes: `entries` (K, entries) and `offsets` (n + 1,), each subject's first row, are read. `rows` (fields, K, N),
+    which has no lanes, and `forms` (m, m, K, blocks), which is W'PW, are filled. `scratch` (fields, T) holds the rows
+    of one block. `work` must have room for the probe.
     """
-    out, gram = lanes(rows), lanes(forms)
+    out, gram = lanes(scratch), lanes(forms)
     projected = lanes(work.small)[0]
     q, m = work.root.shape[1], work.columns.shape[2]
     prepare(entries, at, data.free_times, work.root, work.shifts)
     transform_outcomes(data, work, plugs, at, entries)
     for block in range(data.repeats.size):
-        first = data.first[block]
         for k in range(entries.shape[0]):
             factorise(data, work, plugs, at, entries[k], block, k)
             columns, solved, precision = (
@@ -56,16 +58,15 @@ def conditional(
             for i in range(m):
                 for j in range(m):
                     gram[i, j, k, block] = lanes(work.gram)[k, i, j]
-            for t in range(data.first[block + 1] - first):
-                row = first + t
+            for t in range(data.first[block + 1] - data.first[block]):
                 diagonal, uncertainty = precision[t, 0], spread(0.0)
                 neighbour = precision[t, 1] if t > 0 and precision.shape[1] > 1 else spread(0.0)
                 if plugs.solve:
                     gains = lanes(work.gains)[k, t]
                     diagonal, neighbour = gains[layout.DIAGONAL], gains[layout.NEIGHBOUR]
                 for e in range(m - q - 1):
-                    out[PRODUCTS + 2 * e, k, row] = columns[t, q + e]
-                    out[PRODUCTS + 2 * e + 1, k, row] = solved[t, q + e]
+                    out[PRODUCTS + 2 * e, t] = columns[t, q + e]
+                    out[PRODUCTS + 2 * e + 1, t] = solved[t, q + e]
                 for j in range(q):
                     plain = weighted = spread(0.0)
                     for i in range(q):
@@ -77,8 +78,19 @@ def conditional(
                         neighbour -= weighted * projected[0, j]
                     projected[0, j] = weighted
                     for e in range(m - q - 1):
-                        out[PRODUCTS + 2 * e, k, row] -= plain * image[j, q + e]
-                        out[PRODUCTS + 2 * e + 1, k, row] -= weighted * image[j, q + e]
-                out[DIAGONAL, k, row] = diagonal
-                out[NEIGHBOUR, k, row] = neighbour
-                out[UNCERTAINTY, k, row] = uncertainty
+                        out[PRODUCTS + 2 * e, t] -= plain * image[j, q + e]
+                        out[PRODUCTS + 2 * e + 1, t] -= weighted * image[j, q + e]
+                out[DIAGONAL, t] = diagonal
+                out[NEIGHBOUR, t] = neighbour
+                out[UNCERTAINTY, t] = uncertainty
+            _unpack(scratch, offsets[block * WIDTH : (block + 1) * WIDTH + 1], k, rows)
+
+
+@helper
+def _unpack(block: np.ndarray, offsets: np.ndarray, k: int, rows: np.ndarray) -> None:
+    """Copy a `block` (fields, T, WIDTH) to class k of `rows` (fields, K, N), at the `offsets` of its subjects."""
+    for field in range(rows.shape[0]):
+        for lane in range(offsets.size - 1):
+            first = offsets[lane]
+            for t in range(offsets[lane + 1] - first):
+                rows[field, k, np.uintp(first + t)] = block[field, t, lane]

@@ -1,78 +1,136 @@
-"""The score terms of `families.score_terms`, each in one pass through the data.
+"""Sums of the score terms of `families.score_terms`, each in one pass through the data.
 
-A family may average its terms over several draws. So each kernel moves its output a `share` of the way to this draw's
-terms: 1 for the first draw, 1/2 for the second, and so on. These work on plain numbers, not on lanes.
+The Hermite polynomials of a score v with the variance c are
+
+    H₁ = v        H₂ = v² − c        H₃ = v³ − 3cv        H₄ = v⁴ − 6cv² + 3c²
+
+The kernels take `terms`: a tuple of H₁ and c, each (rows, M), and of `higher` (3, rows, M), the other three. Where
+`higher` is empty they are computed on the way, which is several times quicker than writing them out and reading them.
+
+The M columns are visits or subjects. `owner` (M,) gives each one's subject, and `cell` (M,) the sum that it goes to.
+The `weights` w (K, n) are the subjects' in each class. These kernels work on plain numbers, not on lanes.
 """
 
 import numpy as np
 
 from .jit import helper, kernel
 
-
-@helper
-def _mix(out: np.ndarray, field: int, i: int, value: float, share: float) -> None:
-    """Update one running mean. The first draw does not read `out`, which may hold anything until then."""
-    out[field, i] = value if share == 1 else out[field, i] + share * (value - out[field, i])
+TermArrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @helper
-def _mix_polynomials(out: np.ndarray, i: int, v: float, c: float, share: float) -> None:
-    """Update column i of the first five rows of `out`: the four Hermite polynomials of v, and its variance c."""
+def _higher_of(v: float, c: float) -> tuple[float, float, float]:
+    """H₂, H₃ and H₄."""
     second = v * v - c
     third = v * (second - 2 * c)
-    _mix(out, 0, i, v, share)
-    _mix(out, 1, i, second, share)
-    _mix(out, 2, i, third, share)
-    _mix(out, 3, i, v * third - 3 * c * second, share)
-    _mix(out, 4, i, c, share)
+    return second, third, v * third - 3 * c * second
+
+
+@helper
+def _higher_at(terms: TermArrays, row: int, t: int) -> tuple[float, float, float]:
+    """H₂, H₃ and H₄ in one place, whether or not they are stored."""
+    first, variance, higher = terms
+    if higher.shape[0]:
+        return higher[0, row, t], higher[1, row, t], higher[2, row, t]
+    return _higher_of(first[row, t], variance[row, t])
 
 
 @kernel
-def visit_terms(
-    u: np.ndarray, c: np.ndarray, neighbour: np.ndarray, later: np.ndarray, share: float, out: np.ndarray
+def add_polynomials(v: np.ndarray, c: np.ndarray, out: np.ndarray) -> None:
+    """Add the four polynomials of the scores v (M,) with the variances c (M,) to `out` (4, M)."""
+    for t in range(v.size):
+        second, third, fourth = _higher_of(v[t], c[t])
+        out[0, t] += v[t]
+        out[1, t] += second
+        out[2, t] += third
+        out[3, t] += fourth
+
+
+@kernel
+def sum_polynomials(
+    terms: TermArrays, weights: np.ndarray, owner: np.ndarray, cell: np.ndarray, out: np.ndarray
 ) -> None:
-    """The terms of each visit's score u, whose variance is c and whose covariance with the last is `neighbour`.
+    """The last axis of `out` (rows, cells, 9) gains Σ w; then Σ w Hₘ for each of the four orders; then Σ w cᵐ for each.
 
-    Those three are (K, N), and `later` (N,) marks the visits after a subject's first. `out` (7, K N) gets the
-    polynomials and c, then u[t] u[t − 1] − neighbour, and that product's variance, c[t] c[t − 1] + neighbour².
+    The rows run through the classes, once or several times.
     """
-    for k in range(u.shape[0]):
-        for t in range(u.shape[1]):
-            i, serial, variance = k * u.shape[1] + t, 0.0, 0.0
-            if later[t]:
-                serial = u[k, t] * u[k, t - 1] - neighbour[k, t]
-                variance = c[k, t] * c[k, t - 1] + neighbour[k, t] * neighbour[k, t]
-            _mix_polynomials(out, i, u[k, t], c[k, t], share)
-            _mix(out, 5, i, serial, share)
-            _mix(out, 6, i, variance, share)
+    first, variance, _ = terms
+    for row in range(first.shape[0]):
+        k = row % weights.shape[0]
+        for t in range(first.shape[1]):
+            sums, w, c = out[row, cell[t]], weights[k, owner[t]], variance[row, t]
+            second, third, fourth = _higher_at(terms, row, t)
+            sums[0] += w
+            sums[1] += w * first[row, t]
+            sums[2] += w * second
+            sums[3] += w * third
+            sums[4] += w * fourth
+            sums[5] += w * c
+            sums[6] += w * c * c
+            sums[7] += w * c * c * c
+            sums[8] += w * c * c * c * c
 
 
 @kernel
-def subject_terms(v: np.ndarray, c: np.ndarray, share: float, out: np.ndarray) -> None:
-    """The terms of the subjects' scores v (K, directions, n) with the variances c, which may round to below 0.
+def sum_neighbours(
+    terms: TermArrays,
+    neighbour: np.ndarray,
+    serial: np.ndarray,
+    emphasis: np.ndarray,
+    weights: np.ndarray,
+    owner: np.ndarray,
+    cell: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Add up the products of the scores at successive visits, over the visits after each subject's first.
 
-    `out` (5, directions K n) gets the polynomials and c.
+    With a prime for the visit before, `neighbour` (K, N) is the covariance of v and v′. The term is s = v v′ less that,
+    unless `serial` (K, N) holds it, and its variance is V = c c′ + neighbour². With g the `emphasis` (N,) of each
+    visit, the last axis of `out` (K, cells, 5) gains
+
+        Σ w g        Σ w g s        Σ w g² V        Σ w g √(c c′)        Σ V
     """
-    classes, directions, n = v.shape
-    for k in range(classes):
-        for d in range(directions):
-            for s in range(n):
-                variance = 0.0 if c[k, d, s] < 0 else c[k, d, s]
-                _mix_polynomials(out, (d * classes + k) * n + s, v[k, d, s], variance, share)
+    first, variance, _ = terms
+    for k in range(first.shape[0]):
+        for t in range(1, first.shape[1]):
+            if owner[t] != owner[t - 1]:
+                continue
+            sums, w = out[k, cell[t]], weights[k, owner[t]] * emphasis[t]
+            both = variance[k, t] * variance[k, t - 1]
+            spread = both + neighbour[k, t] * neighbour[k, t]
+            sums[0] += w
+            sums[1] += w * (serial[k, t] if serial.size else first[k, t] * first[k, t - 1] - neighbour[k, t])
+            sums[2] += w * emphasis[t] * spread
+            sums[3] += w * np.sqrt(abs(both))
+            sums[4] += spread
 
 
 @kernel
-def sum_by_period(terms: tuple[np.ndarray, ...], weights: np.ndarray, period: np.ndarray, out: np.ndarray) -> None:
-    """Add up the visits' terms in each class and period, with the `weights` w (K, N).
+def sum_against_level(
+    terms: TermArrays,
+    outcome: np.ndarray,
+    centre: np.ndarray,
+    typical: np.ndarray,
+    owner: np.ndarray,
+    cell: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Add up, for each subject, the score for a residual variance that changes with the level of its own curve.
 
-    `terms` are the four polynomials and the variance c, each (K, N), and `period` (N,) is each visit's. The last axis
-    of `out` (K, periods, 9) gains Σ w; then Σ w Hₘ for each of the four polynomials; then Σ w cᵐ for each.
+    Let y be the `outcome` (N,) less the `centre` (K, cells) of its cell, and c̄ the `typical` (K,) variance of a score.
+    The level that the subject's other visits predict is about y − v/c̄. `out` (2, K, n) gains
+
+        Σ (y H₂ − 2 H₁ − H₃/c̄)        and its variance, about        Σ 2c² ((y − v/c̄)² + 0.1/c̄)
+
+    The first is the level times H₂, in a form that keeps its mean of 0 when subjects drop out, as long as c̄ does not
+    depend on which visits they kept. The 0.1 is for a class whose subjects all have one level.
     """
-    for k in range(weights.shape[0]):
-        for t in range(weights.shape[1]):
-            sums, power = out[k, period[t]], weights[k, t]
-            sums[0] += power
-            for m in range(4):
-                power *= terms[4][k, t]
-                sums[1 + m] += weights[k, t] * terms[m][k, t]
-                sums[5 + m] += power
+    first, variance, _ = terms
+    for k in range(first.shape[0]):
+        inverse = 1 / typical[k]
+        for t in range(first.shape[1]):
+            y, v, c = outcome[t] - centre[k, cell[t]], first[k, t], variance[k, t]
+            second, third, _ = _higher_at(terms, k, t)
+            level = y - v * inverse
+            out[0, k, owner[t]] += y * second - 2 * v - third * inverse
+            out[1, k, owner[t]] += 2 * c * c * (level * level + 0.1 * inverse)

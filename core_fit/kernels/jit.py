@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import extending
 from numba.core import ccallback, codegen, compiler, event, types
@@ -50,6 +51,12 @@ class _Pipeline(compiler.Compiler):
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     return cached(_njit(function, nogil=True, pipeline_class=_Pipeline, no_cfunc_wrapper=True, **OPTIONS))
+
+
+def plain(values: np.ndarray, kind: type = float) -> np.ndarray:
+    """The values as a contiguous array that can be written to. For any other, numba would compile a kernel again."""
+    is_plain = values.dtype == kind and values.flags.c_contiguous and values.flags.writeable
+    return values if is_plain else np.array(values, kind, order="C")
 
 
 class _PlugIn(ccallback.CFunc):

@@ -62,13 +62,21 @@ def lanes_array(ndim: int) -> types.Array:
 
 
 def zeros(*shape: int) -> np.ndarray:
-    """Zeros of shape (*shape, WIDTH); large ones start on a cache line."""
+    """Zeros of shape (*shape, WIDTH). They start on a cache line, since a load that straddles two is slow."""
     size = math.prod(shape) * WIDTH
-    if size < 4096:  # Small arrays stay in the fastest cache; aligning them would cost more than it saves.
-        return np.zeros((*shape, WIDTH))
     buffer = np.zeros(size + 8)
-    skip = -buffer.__array_interface__["data"][0] % 64 // 8
+    skip = -buffer.ctypes.data % 64 // 8
     return buffer[skip : skip + size].reshape(*shape, WIDTH)
+
+
+def zeros_together(**shapes: tuple[int, ...]) -> dict[str, np.ndarray]:
+    """`zeros` of each shape, by its name. They are cut from one array, which is quicker for many small ones."""
+    sizes = [math.prod(shape) for shape in shapes.values()]
+    whole, start, arrays = zeros(sum(sizes)), 0, {}
+    for (name, shape), size in zip(shapes.items(), sizes, strict=True):
+        arrays[name] = whole[start : start + size].reshape(*shape, WIDTH)
+        start += size
+    return arrays
 
 
 @intrinsic

@@ -12,7 +12,7 @@ import numpy as np
 
 from .gaussian import add_to_psi, combine, factorise, prepare, transform_outcomes
 from .jit import helper, kernel
-from .lanes import WIDTH, ending, exp, lanes, log, maximum, spread, total, where
+from .lanes import WIDTH, ending, exp, lanes, log, magnitude, maximum, spread, total, where
 from .layout import (
     COUNT,
     DENSITY,
@@ -170,9 +170,9 @@ def _sweep(
             for j in range(at.end):
                 scores[block, k, j] = spread(0.0)
 
-    llf = spread(0.0)
+    llf = normaliser = spread(0.0)
     for block in range(blocks):
-        jacobian = spread(0.0)
+        jacobian, new_prior = spread(0.0), _has_new_prior(data, at, block)
         if plugs.transform:
             for row in range(data.first[block], data.first[block + 1]):
                 jacobian += lanes(work.warp)[row, 0]
@@ -188,14 +188,17 @@ def _sweep(
                     density[k, 2] = gram[k, q + 1, q + 1]
                 _density(plugs.density, (values[at.shape : at.membership], subjects[block, COUNT:], density[k]))
                 density[k, 3] += jacobian - 0.5 * log_det
-            prior[k] = combine(subjects, block, MEMBERSHIP, values, at.membership, at.hazard)
+            logit = combine(subjects, block, MEMBERSHIP, values, at.membership, at.hazard)
             if data.logit_offsets.shape[0]:
-                prior[k] += lanes(data.logit_offsets)[block, k]
-            joint[block, k] = prior[k] + density[k, 3]
+                logit += lanes(data.logit_offsets)[block, k]
+            if new_prior:
+                prior[k] = logit
+            joint[block, k] = logit + density[k, 3]
             if events:
                 joint[block, k] += event[block, k, 0]
             posterior[k] = joint[block, k] + offset[block, k]
-        normaliser = _softmax(prior)
+        if new_prior:
+            normaliser = _softmax(prior)
         present = subjects[block, PRESENT]
         llf += where(present, present * (_softmax(posterior) - normaliser), 0.0)
 
@@ -218,6 +221,17 @@ def _sweep(
                 _derive_forms(work, at, entries[k], k, weight, score)
                 _derive_rows(data, work, plugs, at, entries[k], block, k, weight, by_block, score)
     prior[0] = llf
+
+
+@helper
+def _has_new_prior(data: Blocks, at: Segments, block: int) -> bool:
+    """Whether π may differ from that of the block before. Without membership covariates it need be found only once."""
+    if block == 0 or data.logit_offsets.shape[0]:
+        return True
+    subjects, change = lanes(data.subjects), spread(0.0)
+    for j in range(MEMBERSHIP, MEMBERSHIP + at.hazard - at.membership):
+        change += magnitude(subjects[block, j] - subjects[block - 1, j])
+    return total(change) > 0
 
 
 @helper

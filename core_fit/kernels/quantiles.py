@@ -1,8 +1,8 @@
-"""Quantiles of many subsets of one sorted list, averaged. It works on plain numbers, not on lanes."""
+"""Quantiles of many subsets of one list. These kernels work on plain numbers, not on lanes."""
 
 import numpy as np
 
-from .jit import kernel
+from .jit import helper, kernel
 
 
 @kernel
@@ -21,31 +21,65 @@ def sum_quantiles(
 
     `values` (m,) are sorted within cells, and cell c runs from `edges[c]` to `edges[c + 1]`. Draw h has value i if
     `drawn[h, owner[i]]` is true. A value stands at the `weights` (m,) of those below it in its cell, plus half of its
-    own, and quantiles follow straight lines between.
+    own, and quantiles follow straight lines between. No weights (0,) stand for equal ones, which is quicker.
 
     Point j asks for the quantile of `cell[j]` at `probability[j]`; it is quickest if they rise within each cell.
     `out[0, j]` gains that quantile and `out[1, j]` gains 1, for each draw that leaves the cell some values.
     `scratch` (2, m + 1) holds the values of one cell in one draw, and where they stand.
     """
     kept, places = scratch[0], scratch[1]
-    for h in range(drawn.shape[0]):
-        count, i, mass = 0, 0, 0.0
-        for j in range(cell.size):
-            if j == 0 or cell[j] != cell[j - 1]:
-                count, i, mass = 0, 0, 0.0
-                for v in range(edges[cell[j]], edges[cell[j] + 1]):
+    start = 0
+    while start < cell.size:
+        stop = start + 1
+        while stop < cell.size and cell[stop] == cell[start]:
+            stop += 1
+        for h in range(drawn.shape[0]):
+            count, mass = 0, 0.0
+            for v in range(edges[cell[start]], edges[cell[start] + 1]):
+                kept[count] = values[v]
+                if weights.size:
                     weight = weights[v] * drawn[h, owner[v]]
-                    kept[count], places[count] = values[v], mass + 0.5 * weight
+                    places[count] = mass + 0.5 * weight
                     count += weight > 1e-9
                     mass += weight
+                else:
+                    count += drawn[h, owner[v]]
             if count == 0:
                 continue
-            at = probability[j] * mass
-            while i > 0 and places[i] > at:
-                i -= 1
-            while i + 1 < count and places[i + 1] <= at:
-                i += 1
-            out[0, j] += kept[i]
-            if i + 1 < count and at > places[i]:
-                out[0, j] += (at - places[i]) / (places[i + 1] - places[i]) * (kept[i + 1] - kept[i])
-            out[1, j] += 1
+            i, kept[count] = 0, kept[count - 1]
+            for j in range(start, stop):
+                if weights.size:
+                    i, beyond = _locate(places[:count], probability[j] * mass, i)
+                else:
+                    rank = max(probability[j] * count - 0.5, 0.0)
+                    i = min(int(rank), count - 1)
+                    beyond = rank - i
+                out[0, j] += kept[i] + beyond * (kept[i + 1] - kept[i]) if beyond > 0 else kept[i]
+                out[1, j] += 1
+        start = stop
+
+
+@helper
+def _locate(places: np.ndarray, at: float, i: int) -> tuple[int, float]:
+    """The last of the rising `places` that is not above `at`, looked for from i; and how far `at` is on to the next."""
+    while i > 0 and places[i] > at:
+        i -= 1
+    while i + 1 < places.size and places[i + 1] <= at:
+        i += 1
+    return i, max(at - places[i], 0.0) / (places[i + 1] - places[i]) if i + 1 < places.size else 0.0
+
+
+@kernel
+def fill_histograms(
+    values: np.ndarray, reach: float, weights: np.ndarray, owner: np.ndarray, cell: np.ndarray, out: np.ndarray
+) -> None:
+    """Add each of the `values` (K, m) to its `cell`'s histogram in its class, `out` (cells, K, bins). NaN is left out.
+
+    A value counts with the `weights` (K, n) of its `owner`. The bins span ±`reach`, and the outermost take all beyond.
+    """
+    bins = out.shape[2]
+    for k in range(values.shape[0]):
+        for t in range(values.shape[1]):
+            if not np.isnan(values[k, t]):
+                place = min(max((values[k, t] + reach) * (bins / (2 * reach)), 0.0), bins - 1.0)
+                out[cell[t], k, int(place)] += weights[k, owner[t]]

@@ -104,9 +104,8 @@ class Optimiser:
     def solution_at(self, x: np.ndarray, y: np.ndarray) -> Solution:
         """The solution where a climb on y ended. It keeps the class probabilities, if the last step computed them."""
         solution = Solution(self.problem, self.coordinates.entries(x), y)
-        if np.array_equal(self.state.vectors[ascent.TRIAL], x):
-            vars(solution)["joint"] = self.likelihood.last_joint()
-        return solution
+        is_last = np.array_equal(self.state.vectors[ascent.TRIAL], x)
+        return solution.knowing(self.likelihood.last_joint()) if is_last else solution
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         """(p,) the gradient of the log-likelihood; NaN where that is not defined."""

@@ -1,7 +1,5 @@
 """The kernels' arguments for one problem and one outcome vector."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..covariance import Process
@@ -9,7 +7,8 @@ from ..kernels import layout, serial
 from ..kernels.conditional import PRODUCTS, conditional
 from ..kernels.curve_scores import curve_scores
 from ..kernels.integrate import draw_effects
-from ..kernels.lanes import zeros
+from ..kernels.jit import plain
+from ..kernels.lanes import zeros, zeros_together
 from ..kernels.likelihood import run_log_likelihood, sweep_for
 from ..kernels.profile import profile
 from .packing import pack_outcomes
@@ -31,13 +30,13 @@ class Likelihood:
             0 if problem.panel.events is None else layout.PROFILE.address(profile),
             layout.SWEEP.address(sweep_for(self.work)),
         )
-        self.out = layout.Output(
-            offset=zeros(packing.blocks, classes),
-            joint=zeros(packing.blocks, classes),
-            scores=zeros(1, classes, problem.at.end),
-            event=zeros(packing.blocks * (problem.panel.events is not None), classes, 3),
-            baseline=np.zeros((3, len(self.data.events))),
+        results = zeros_together(
+            offset=(packing.blocks, classes),
+            joint=(packing.blocks, classes),
+            scores=(1, classes, problem.at.end),
+            event=(packing.blocks * (problem.panel.events is not None), classes, 3),
         )
+        self.out = layout.Output(baseline=np.zeros((3, len(self.data.events))), **results)
 
     def _work(self, probe: bool) -> layout.Work:
         problem = self.problem
@@ -47,34 +46,33 @@ class Likelihood:
         linked = visits * (len(self.data.response) > 0)
         root = np.zeros((classes + 1, q, q))
         root[-1] = np.eye(q)
-        return layout.Work(
-            columns=zeros(classes, visits, m),
-            solved=zeros(classes, visits, m),
-            gram=zeros(classes, m, m),
-            root=root,
-            basis=zeros(classes, q, q),
-            image=zeros(classes, q, m),
-            precision=zeros(classes, visits, band),
-            adjoint=zeros(classes, visits, band),
-            carried=zeros(classes, 3),
-            density=zeros(classes, 8),
-            classes=zeros(2, classes),
-            small=zeros(8, m, m),
-            square=zeros(1, band, band),
-            shifts=np.zeros(len(self.data.free_times) + 1),
-            factors=zeros(classes, visits * bool(problem.panel.variance.terms)),
-            warp=zeros(len(self.data.outcome), 1 + 2 * (problem.at.skew - problem.at.transform)),
-            steps=zeros(classes, filtered, 6, 2, 2),
-            states=zeros(classes, filtered, 2, m, 2),
-            gains=zeros(classes, filtered, 5),
-            known=zeros(linked, 8),
-            points=zeros(6, linked, 7),
-            errors=zeros(visits * (nodes > 0), 10),
-            grid=zeros(nodes, q + 1),
-            nodes=zeros(nodes, q + 1),
-            terms=zeros(nodes, visits - linked, 3),
-            partial=zeros(classes * (nodes > 0), problem.at.end),
+        scratch = zeros_together(
+            columns=(classes, visits, m),
+            solved=(classes, visits, m),
+            gram=(classes, m, m),
+            basis=(classes, q, q),
+            image=(classes, q, m),
+            precision=(classes, visits, band),
+            adjoint=(classes, visits, band),
+            carried=(classes, 3),
+            density=(classes, 8),
+            classes=(2, classes),
+            small=(8, m, m),
+            square=(1, band, band),
+            factors=(classes, visits * bool(problem.panel.variance.terms)),
+            warp=(len(self.data.outcome), 1 + 2 * (problem.at.skew - problem.at.transform)),
+            steps=(classes, filtered, 6, 2, 2),
+            states=(classes, filtered, 2, m, 2),
+            gains=(classes, filtered, 5),
+            known=(linked, 8),
+            points=(6, linked, 7),
+            errors=(visits * (nodes > 0), 10),
+            grid=(nodes, q + 1),
+            nodes=(nodes, q + 1),
+            terms=(nodes, visits - linked, 3),
+            partial=(classes * (nodes > 0), problem.at.end),
         )
+        return layout.Work(root=root, shifts=np.zeros(len(self.data.free_times) + 1), **scratch)
 
     def restrict(self, allowed: np.ndarray | None) -> None:
         """Bar each subject from the classes where `allowed` (K, n) is false. None lifts the bar."""
@@ -104,17 +102,19 @@ class Likelihood:
         packing = self.problem.packing
         scores = zeros(packing.blocks, *entries.shape)
         self._run(entries, self.out._replace(scores=scores), derive=True)
-        weighted = scores.transpose(0, 3, 1, 2).reshape(-1, entries.size)[: packing.nsubjects]
-        return weighted / self.problem.panel.survey.weights[:, None]
+        # Each column is kept contiguous, since numpy is slow along short rows.
+        weighted = packing.unpack_subjects(scores.transpose(1, 2, 0, 3)).reshape(entries.size, -1)
+        return (weighted / self.problem.panel.survey.weights).T
 
-    def conditional(self, entries: np.ndarray) -> tuple[Callable[[int | slice], np.ndarray], np.ndarray]:
-        """What gives the rows (K, N) of any fields of `kernels.conditional`, and its forms (m, m, K, n)."""
+    def conditional(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows (fields, K, N) and the forms (m, m, K, n) of `kernels.conditional`."""
         problem, work = self.problem, self._work(probe=True)
-        packing, m = problem.packing, work.gram.shape[1]
-        rows = zeros(PRODUCTS + (4 if problem.panel.skew.terms else 2), problem.classes, packing.slabs)
-        forms = zeros(m, m, problem.classes, packing.blocks)
-        conditional(self.data, work, self.plugs, problem.at, np.array(entries, order="C"), rows, forms)
-        return lambda fields: packing.unpack_rows(rows[fields]), packing.unpack_subjects(forms)
+        panel, packing, m = problem.panel, problem.packing, work.gram.shape[1]
+        rows = np.empty((PRODUCTS + (4 if panel.skew.terms else 2), problem.classes, panel.nobs))
+        scratch, forms = zeros(len(rows), packing.longest), zeros(m, m, problem.classes, packing.blocks)
+        offsets, entries = plain(panel.offsets, np.intp), np.array(entries, order="C")
+        conditional(self.data, work, self.plugs, problem.at, entries, offsets, scratch, rows, forms)
+        return rows, packing.unpack_subjects(forms)
 
     def draw_effects(self, entries: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
         """(1 + draws, q, K, n) for an integrated family: the posterior mean of b, then a draw for each uniform."""

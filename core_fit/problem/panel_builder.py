@@ -1,6 +1,7 @@
 """Checking a data frame against a specification, and building its panel."""
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,13 @@ from ..data.rows import Rows, first_rows, require_constant, select_rows, selecti
 from ..data.survey import Survey
 from ..data.survival import Events, Survival
 from ..formulas import Design, Recipe, columns_of, parse_formula, parse_terms, require_column
+from ..formulas.parsing import term_text
 from .specification import Specification
 
 _NO_SHAPE = "shape", ""
+# For each panel, the designs that it or any other of the same rows has in use, by their argument and terms. A search
+# asks for the same few splines again and again.
+_DESIGNS: WeakKeyDictionary[Panel, WeakValueDictionary[tuple[str, ...], Design]] = WeakKeyDictionary()
 
 
 def build_panel(data: pd.DataFrame, spec: Specification, like: Panel | None = None) -> Panel:
@@ -57,12 +62,17 @@ def build_panel(data: pd.DataFrame, spec: Specification, like: Panel | None = No
         for column in used[argument]:
             require_constant(rows, column, argument)
 
+    designs = _DESIGNS.setdefault(like, WeakValueDictionary()) if like else WeakValueDictionary()
+
     def design(part: str, terms: list[Term], argument: str) -> Design:
-        if like and (known := getattr(like, part)).was_built_from(terms, argument):
-            return known
-        if part == "membership":
-            return Design.build(terms, first_rows(rows), argument)
-        return Design.build(terms, rows.frame, argument, spec.subject)
+        key = argument, *map(term_text, terms)
+        for known in getattr(like, part, None), designs.get(key):
+            if known and known.was_built_from(terms, argument):
+                return known
+        frame, subject = (first_rows(rows), None) if part == "membership" else (rows.frame, spec.subject)
+        built = Design.build(terms, frame, argument, subject)
+        designs[key] = built
+        return built
 
     same_outcome = like and like.outcome.was_built_from([outcome], "formula")
     y, outcome_design = (like.y, like.outcome) if like and same_outcome else _outcome(outcome, rows.frame, spec.subject)
@@ -87,7 +97,9 @@ def build_panel(data: pd.DataFrame, spec: Specification, like: Panel | None = No
         labels=labels,
     )
     require_at_most(len(panel.random.terms), MOST_RANDOM_TERMS, "The number of random effects", "Use fewer")
-    return replace(panel, free=_free_times(panel, spec)) if spec.free_times else panel
+    panel = replace(panel, free=_free_times(panel, spec)) if spec.free_times else panel
+    _DESIGNS[panel] = designs
+    return panel
 
 
 def _parse(spec: Specification) -> tuple[Term, dict[str, list[Term]]]:

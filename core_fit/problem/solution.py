@@ -1,7 +1,7 @@
 """Parameter values together with one outcome vector: the arrays behind a fit."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from ..data.panel import Panel
 from ..data.survival import Events
 from ..families.arrays import ClassArrays, ErrorPart, NormalDraws, RandomPart, RowLaw, SubjectEffects, Visits
 from ..families.latent import Residuals, residuals_of
-from ..families.score_terms import Scores
+from ..families.score_terms import Scores, ScoreTerms, VisitTerms
 from ..kernels.gauss_hermite import FOR_SCORES, product_rule
 from ..kernels.lattice import Accuracy
 from ..parameters.entries import matrix_root
@@ -52,6 +52,11 @@ class Solution:
     def joint(self) -> np.ndarray:
         """(K, n) the log probability of each class and each subject's data."""
         return self.likelihood().joint(self.entries)
+
+    def knowing(self, joint: np.ndarray) -> "Solution":
+        """This solution, which will take `joint` as given and not compute it again."""
+        vars(self)["joint"] = joint
+        return self
 
     @cached_property
     def subject_llf(self) -> np.ndarray:
@@ -133,7 +138,7 @@ class Solution:
     def skew(self) -> np.ndarray:
         """(K, N) each class's skew, d."""
         if not self.panel.skew.terms:
-            return np.zeros((self.classes, self.panel.nobs))
+            return np.broadcast_to(0.0, (self.classes, self.panel.nobs))
         return self.part("skew") @ self.design("skew").T
 
     @cached_property
@@ -243,7 +248,7 @@ class Solution:
                 problem.structure.band == 1 and problem.process is None,
                 partial(theta.matrices, panel),
             ),
-            conditional=lambda: self.likelihood().conditional(self.entries),
+            conditional=cache(lambda: self.likelihood().conditional(self.entries)),
             sample_random_effects=self._sample_random_effects,
             recorded=self.y,
             law=self.law,
@@ -270,7 +275,19 @@ class Solution:
 
     def residuals(self, rng: np.random.Generator) -> Residuals:
         """Residuals at both levels, for every subject in every class."""
-        residuals = residuals_of(self.problem.family.latents(self.arrays(), rng))
+        return self._residuals(self.arrays(), rng)
+
+    def residuals_and_terms(self, rng: np.random.Generator) -> tuple[Residuals, VisitTerms]:
+        """`residuals` and `score_terms(...).visits`, each from the generator as it is now. They share much work."""
+        arrays, state = self.arrays(), rng.bit_generator.state
+        residuals = self._residuals(arrays, rng)
+        rng.bit_generator.state = state
+        return residuals, self.problem.family.visit_terms(arrays, rng)
+
+    def _residuals(self, arrays: ClassArrays, rng: np.random.Generator) -> Residuals:
+        residuals = residuals_of(self.problem.family.latents(arrays, rng))
+        if self.problem.scale is None:
+            return residuals
         stretch, shift = self.stretch_and_shift
         curve = None if residuals.curve is None else stretch * residuals.curve + shift
         return residuals._replace(level1=stretch * residuals.level1, level2=stretch * residuals.level2, curve=curve)
@@ -279,9 +296,13 @@ class Solution:
         """(3, K, n) the distances averaged over many draws, in a family where one draw says little about a subject."""
         return self.problem.family.mean_distances(self.arrays(), rng)
 
+    def score_terms(self, rng: np.random.Generator) -> ScoreTerms:
+        """The score terms at both levels, for every subject in every class, in the form that is quickest to sum."""
+        return self.problem.family.score_terms(self.arrays(), rng)
+
     def scores(self, rng: np.random.Generator) -> Scores:
-        """The score terms at both levels, for every subject in every class."""
-        return self.problem.family.scores(self.arrays(), rng)
+        """The same, with every term written out."""
+        return self.score_terms(rng).in_full(self.panel.visit > 0)
 
     def draw_effects(self, rng: np.random.Generator) -> SubjectEffects:
         """One draw of each subject's class and effects, given its outcomes."""

@@ -27,7 +27,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from core_fit import GrowthMixture, Hermite, SolutionView
+from core_fit import Cells, GrowthMixture, Hermite, PolynomialSums, Scores, SolutionView
 from ggmmdiag.changes.change import Change
 from ggmmdiag.checks.design_effects import DesignEffects
 from ggmmdiag.checks.sums import Sums
@@ -61,9 +61,9 @@ class Evidence:
     """All that the checks need to know of one data set, observed or simulated, and the estimates from it.
 
     Attributes:
-        scores: The Hermite polynomials of the scores, under each class.
+        terms: The score terms under each class, ready to be summed.
         weights: (K, n) each subject's posterior probability of each class, times its sampling weight.
-        row_weights: (K, N) the same, repeated for each of the subject's visits.
+        periods: Those weights, with the period of each visit.
         design: In a survey, the correction for its design, which depends on whether the parameters were `estimated`.
     """
 
@@ -71,11 +71,22 @@ class Evidence:
         self, solution: SolutionView, strata: Strata, rng: np.random.Generator, estimated: bool = True
     ) -> None:
         self.solution, self.strata = solution, strata
-        self.scores = solution.scores(rng)
-        self.weights = solution.posterior * solution.panel.survey.weights
-        self.design = DesignEffects(solution, estimated) if solution.panel.survey.is_complex else None
-        self.row_weights = self.weights.take(solution.panel.owner, axis=1)
+        panel, periods = solution.panel, strata.periods
+        self.terms = solution.score_terms(rng)
+        self.weights = solution.posterior * panel.survey.weights
+        self.periods = Cells(self.weights, panel.owner, periods.index, len(periods))
+        self.design = DesignEffects(solution, estimated) if panel.survey.is_complex else None
         self._level1: dict[int, Sums] = {}
+
+    @cached_property
+    def scores(self) -> Scores:
+        """Every term written out. That is slow, so `Check.components` does without it where it can."""
+        return self.terms.in_full(self.solution.panel.visit > 0)
+
+    @cached_property
+    def row_weights(self) -> np.ndarray:
+        """(K, N) the `weights`, repeated for each of the subject's visits."""
+        return self.weights.take(self.solution.panel.owner, axis=1)
 
     def by_period(self, values: np.ndarray) -> np.ndarray:
         """(K, periods) sums of (K, N) values."""
@@ -89,9 +100,9 @@ class Evidence:
     def period_sums(self, terms: np.ndarray, variances: np.ndarray) -> Sums:
         """(K, periods) from the visits' weighted `terms` and `variances`, each (K, N)."""
         sums = Sums(self.by_period(terms), self.by_period(variances), self.period_sizes)
-        return sums if self.design is None else self._with_design(sums, terms)
+        return sums if self.design is None else self.with_design(sums, terms)
 
-    def _with_design(self, sums: Sums, terms: np.ndarray) -> Sums:
+    def with_design(self, sums: Sums, terms: np.ndarray) -> Sums:
         """The sums with what a survey's correction needs: each subject's part of the visits' weighted `terms`."""
         panel, periods = self.solution.panel, self.strata.periods
         cell = periods.index.astype(np.intp) * panel.nsubjects + panel.owner
@@ -104,27 +115,33 @@ class Evidence:
         return parts.sum(axis=-1) if self.design is None else self.design.corrected(parts.sum(axis=-1), parts)
 
     @cached_property
-    def _level1_sums(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return self.scores.level1.sums(self.row_weights, self.strata.periods.index, len(self.strata.periods))
+    def _level1_sums(self) -> PolynomialSums:
+        return self.terms.visits.single.sums(self.periods)
+
+    @cached_property
+    def _level2_sums(self) -> PolynomialSums:
+        subjects = np.arange(self.solution.panel.nsubjects)
+        sums = self.terms.subjects.sums(Cells(self.weights, subjects, np.zeros_like(subjects), 1))
+        return PolynomialSums(*(part[..., 0] for part in sums))
 
     @property
     def period_sizes(self) -> np.ndarray:
         """(K, periods) the expected number of visits in each class and period."""
-        return self._level1_sums[0]
+        return self._level1_sums.size
 
     @cached_property
-    def _unit(self) -> np.ndarray:
+    def unit(self) -> np.ndarray:
         """(K, 1) a typical variance of the level-1 score in each class."""
-        return self.scores.level1.variance.mean(axis=1, keepdims=True)
+        return self.terms.visits.single.variance.mean(axis=1, keepdims=True)
 
     def level1(self, order: int) -> Sums:
         """(K, periods) for the polynomial of this order, on a scale where scores have a variance near 1."""
         if order not in self._level1:
-            sizes, totals, variances = self._level1_sums
-            sums = Sums(totals[order - 1], variances[order - 1], sizes)
+            size, total, power = self._level1_sums
+            sums = Sums(total[order - 1], power[order - 1], size)
             if self.design is not None:
-                sums = self._with_design(sums, self.row_weights * self.scores.level1[order - 1])
-            self._level1[order] = sums.in_units(self._unit ** (order / 2), factorial(order))
+                sums = self.with_design(sums, self.row_weights * self.scores.level1[order - 1])
+            self._level1[order] = sums.in_units(self.unit ** (order / 2), factorial(order))
         return self._level1[order]
 
     def level2(self, order: int, directions: slice | list[int]) -> Sums:
@@ -132,12 +149,10 @@ class Evidence:
 
         A direction is a combination of random effects; `core_fit.Scores` says how they are numbered.
         """
-        terms = self.scores.level2
-        total = np.einsum("kn,dkn->dk", self.weights, terms[order - 1][directions])
-        variance = np.einsum("kn,dkn->dk", self.weights, _power(terms.variance[directions], order))
-        size = np.broadcast_to(self.weights.sum(axis=1), total.shape)
-        parts = None if self.design is None else self.weights * terms[order - 1][directions]
-        return Sums(total, factorial(order) * variance, size, self.design, parts)
+        size, total, power = self._level2_sums
+        parts = None if self.design is None else self.weights * self.scores.level2[order - 1][directions]
+        variance = factorial(order) * power[order - 1][directions]
+        return Sums(total[order - 1][directions], variance, size[directions], self.design, parts)
 
     def level1_moment(self, order: int) -> np.ndarray:
         """(K, periods) the excess variance, skewness or excess kurtosis of the visits' scores; see `moment`."""
@@ -177,14 +192,6 @@ def moment(
     if order == 3:
         return (h3 - 3 * h2 * h1 + 2 * h1**3) / variance**1.5
     return np.maximum((average(4) - 4 * h3 * h1 - 3 * h2**2 + 12 * h2 * h1**2 - 6 * h1**4) / variance**2, -2.0)
-
-
-def _power(values: np.ndarray, order: int) -> np.ndarray:
-    """values ** order by multiplication, which is much faster than numpy's general power."""
-    result = values
-    for _ in range(order - 1):
-        result = result * values
-    return result
 
 
 def largest(z: np.ndarray) -> tuple[int, ...]:

@@ -24,7 +24,7 @@ class Mean(Check):
         views = [evidence.level1(1).z, evidence.level2(1, [j * j for j in range(self.q + 1)]).z]
         if (bend := self._bend) is None:
             return views
-        weights, terms = evidence.row_weights, evidence.scores.level1
+        weights, terms = evidence.row_weights, evidence.terms.visits.single
         sums = evidence.period_sums(weights * terms.first * bend, weights * terms.variance * bend**2).pooled(1)
         views.append(sums.z)
         if self.model.classes > 1:  # The classes may share a bend that is too slight to see in any one.

@@ -28,27 +28,22 @@ class Scale(Check):
         correlated = self.q or model.process or model.residual_cov in ("ar1", "unstructured")
         return bool(correlated and model.panel.counts.max() > 1)
 
-    def _centred(self, evidence: Evidence) -> np.ndarray:
-        """(K, N) each outcome less the mean of its class and period, in the unit of the scores."""
-        y = evidence.solution.modelled
-        means = evidence.by_period(evidence.row_weights * y) / (evidence.period_sizes + 1e-300)
-        return y - means.take(self.strata.periods.index, axis=1)
+    def _means(self, evidence: Evidence) -> np.ndarray:
+        """(K, periods) the mean outcome in each class and period, in the unit of the scores."""
+        return evidence.periods.total(evidence.solution.modelled) / (evidence.period_sizes + 1e-300)
 
     def components(self, evidence: Evidence) -> list[np.ndarray]:
-        # With y - v/c for the level, level × H₂ = y H₂ - 2 H₁ - H₃/c. That keeps its mean of 0 when subjects drop out,
-        # as long as the c that divides does not depend on which visits they kept.
-        terms, weights, y = evidence.scores.level1, evidence.row_weights, self._centred(evidence)
-        typical = terms.variance.mean(axis=1, keepdims=True)
-        parts = evidence.by_subject(weights * (y * terms.second - 2 * terms.first - terms.third / typical))
-        squared_level = (y - terms.first / typical) ** 2 + 0.1 / typical  # The floor is for a class with one level.
-        variance = (weights * 2 * terms.variance**2 * squared_level).sum(axis=1)
-        return [tamed(evidence.standardised(parts, variance + variance.sum() / y.shape[1]), 3)]
+        y, terms = evidence.solution.modelled, evidence.terms.visits.single
+        parts, variances = evidence.weights * terms.against_level(y, self._means(evidence), evidence.periods)
+        variance = variances.sum(axis=1)
+        return [tamed(evidence.standardised(parts, variance + variance.sum() / len(y)), 3)]
 
     def effect(self, evidence: Evidence) -> Effect:
         (k,) = largest(self.components(evidence)[0])
         terms, weights = evidence.scores.level1, evidence.row_weights[k]
         variance = terms.variance[k] + 1e-300
-        order = np.argsort(self._centred(evidence)[k] - terms.first[k] / variance)
+        centred = evidence.solution.modelled - self._means(evidence)[k].take(self.strata.periods.index)
+        order = np.argsort(centred - terms.first[k] / variance)
         weights, squares = weights[order], (1 + terms.second[k] / variance)[order]
         third = np.minimum(3 * (weights.cumsum() - weights / 2) // (weights.sum() + 1e-300), 2).astype(int)
         low, _, high = (np.bincount(third, weights * squares, 3) + 1) / (np.bincount(third, weights, 3) + 1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ggmmdiag.checks.base import Check, Effect, Evidence, Proposal, largest, moment
 from ggmmdiag.checks.proposals import propose
+from ggmmdiag.checks.sums import Sums
 
 
 class SerialCorrelation(Check):
@@ -31,10 +32,11 @@ class SerialCorrelation(Check):
         return (typical / np.maximum(gap, typical)) ** 2
 
     def components(self, evidence: Evidence) -> list[np.ndarray]:
-        weights, scores = evidence.row_weights * self._closeness, evidence.scores
-        unit = scores.serial_variance.mean(axis=1, keepdims=True)
-        sums = evidence.period_sums(weights * scores.serial, weights * self._closeness * scores.serial_variance)
-        sums = sums.in_units(np.sqrt(unit))
+        products = evidence.terms.visits.neighbour_sums(evidence.periods, self._closeness)
+        sums = Sums(products.total, products.variance, evidence.period_sizes)
+        if evidence.design is not None:
+            sums = evidence.with_design(sums, evidence.row_weights * self._closeness * evidence.scores.serial)
+        sums = sums.in_units(np.sqrt(products.unweighted_variance.sum(axis=1, keepdims=True) / self.model.panel.nobs))
         return [sums.pooled(1).z, sums.pooled(0).z]
 
     def effect(self, evidence: Evidence) -> Effect:

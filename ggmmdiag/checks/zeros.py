@@ -23,7 +23,7 @@ class Zeros(Check):
 
     def _sums(self, evidence: Evidence) -> Sums:
         """(K, periods)"""
-        zeros = evidence.scores.zeros
+        zeros = evidence.terms.zeros
         assert zeros is not None
         sums = evidence.period_sums(evidence.row_weights * zeros.excess, evidence.row_weights * zeros.variance)
         return sums._replace(variance=sums.variance + 0.1)  # Where counts are large, one zero is no pattern.
@@ -33,7 +33,7 @@ class Zeros(Check):
         return [tamed(np.atleast_1d(sums.pooled(axis).z), 3) for axis in ((0, 1), 1, 0)]
 
     def effect(self, evidence: Evidence) -> Effect:
-        zeros = evidence.scores.zeros
+        zeros = evidence.terms.zeros
         assert zeros is not None
         _, by_class, by_time = self.components(evidence)
         (k,), (period,) = largest(by_class), largest(by_time)

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import prod
 
 import numpy as np
 
-from core_fit import Residuals, Scores, SolutionView, draw_classes
+from core_fit import Cells, Residuals, SolutionView, VisitTerms, draw_classes
 from ggmmdiag.common.random_streams import Stream
 from ggmmdiag.pseudoclass.normal_scores import LEVELS, normal_score
 from ggmmdiag.pseudoclass.strata import Strata
@@ -17,12 +16,14 @@ class Sample:
     """A solution with its residuals and its pseudo-classes, and what several tables derive from them.
 
     In the shapes, H counts draws, K classes, n subjects and N visits. ``drawn`` is (H, n), with classes from 0.
+    ``terms`` are the level-1 terms that the checks sum; see `checks.base`.
     ``tilt`` (n,) multiplies the sampling weights, to find how much a curve would vary from survey to survey.
     """
 
     solution: SolutionView
     strata: Strata
     residuals: Residuals
+    terms: VisitTerms
     drawn: np.ndarray
     seed: int
     tilt: np.ndarray | float = 1.0
@@ -30,9 +31,9 @@ class Sample:
     @classmethod
     def draw(cls, solution: SolutionView, strata: Strata, draws: int, seed: int) -> "Sample":
         """The sample with the draws that ``pseudo_classes`` and ``residuals`` give for this seed."""
-        residuals = solution.residuals(Stream.LATENT.generator(seed))
+        residuals, terms = solution.residuals_and_terms(Stream.LATENT.generator(seed))
         drawn = draw_classes(solution.posterior, Stream.CLASSES.generator(seed), draws)
-        return cls(solution, strata, residuals, drawn, seed)
+        return cls(solution, strata, residuals, terms, drawn, seed)
 
     @cached_property
     def scores(self) -> np.ndarray:
@@ -54,11 +55,6 @@ class Sample:
     def levels(self) -> tuple[str, ...]:
         """The distances worth showing: without random effects, all of the distance is level 1."""
         return LEVELS if self.solution.panel.random_terms else LEVELS[:1]
-
-    @cached_property
-    def score_terms(self) -> Scores:
-        """The terms that the checks sum; see `checks.base`."""
-        return self.solution.scores(Stream.LATENT.generator(self.seed))
 
     @cached_property
     def membership(self) -> np.ndarray:
@@ -97,16 +93,23 @@ class Sample:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """The groups, classes and time bins, through which ``cells`` are numbered."""
+        """The groups, classes and time bins, through which the rows of a table over time run."""
         return len(self.strata.groups), self.solution.classes, len(self.strata.times)
 
     @cached_property
-    def cells(self) -> np.ndarray:
-        """(K, N) the cell of each visit, were it in each class."""
-        _, classes, times = self.shape
-        group = self.strata.groups.index.take(self.solution.panel.owner)
-        return (group * (classes * times) + self.strata.times.index) + times * np.arange(classes)[:, None]
+    def visit_groups(self) -> np.ndarray:
+        """(N,) the group of each visit's subject."""
+        return self.strata.groups.index.take(self.solution.panel.owner)
 
-    def total(self, values: np.ndarray) -> np.ndarray:
-        """The sum of ``values`` (K, N) in each cell."""
-        return np.bincount(self.cells.ravel(), values.ravel(), prod(self.shape))
+    @cached_property
+    def cells(self) -> Cells:
+        """The visits by group and time bin, with the `subject_weights`."""
+        groups, _, times = self.shape
+        cell = self.visit_groups * times + self.strata.times.index
+        return Cells(self.subject_weights, self.solution.panel.owner, cell, groups * times)
+
+    def as_rows(self, sums: np.ndarray) -> np.ndarray:
+        """Sums (..., K, groups × bins) as (..., rows), in the order of a table: by group, class and bin."""
+        *outer, classes, cells = sums.shape
+        groups = len(self.strata.groups)
+        return sums.reshape(*outer, classes, groups, cells // groups).swapaxes(-3, -2).reshape(*outer, classes * cells)

@@ -66,8 +66,8 @@ class CurvePositions:
         exact = self.draws * sample.solution.panel.nobs <= MAX_EXACT
         curves = {
             "time_trend": trend.means_by_draw(sample) if exact else trend.means_of_all_draws(sample),
-            "variance": residual_covariance.variance_ratio(sample),
-            "serial": residual_covariance.excess_correlation(sample),
+            "variance": residual_covariance.variance_ratio(sample)[1],
+            "serial": residual_covariance.excess_correlation(sample)[1],
             "covariate": covariate_means(sample, self.covariates)[1],
             "outcome": outcome_counts(sample, self.edges),
             **_model_curves(sample, self.pairs),

@@ -44,10 +44,8 @@ def covariate_means(sample: Sample, covariates: list[BinnedCovariate]) -> np.nda
     """
     if not covariates:
         return np.empty((2, 0))
-    visits, total = (
-        np.concatenate([np.bincount(x.place, row, len(x.labels)) for x in covariates for row in values])
-        for values in (sample.weights, sample.weights * sample.residuals.level1)
-    )
+    cells = (sample.cells._replace(cell=x.place, size=len(x.labels)) for x in covariates)
+    visits, total = np.hstack([each.sizes_and_totals(sample.residuals.level1).reshape(2, -1) for each in cells])
     return np.array([visits, total / np.where(visits >= 1, visits, np.nan)])
 
 

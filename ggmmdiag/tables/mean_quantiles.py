@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core_fit import sum_quantiles
+from core_fit import Cells, fill_histograms, sum_quantiles
 from ggmmdiag.pseudoclass.sample import Sample
 
 _REACH, _BINS = 8.0, 2048
@@ -40,25 +40,25 @@ class MeanQuantiles:
     """
 
     def __init__(self, sample: Sample, series: SeriesValues) -> None:
-        groups, (classes, n) = sample.strata.groups, sample.shares.shape
-        self.labels = series.labels
-        self.shape = (len(series.labels), len(groups), classes)
-        self._cells = int(np.prod(self.shape))
-        self._sample = sample
-        first = (series.place * len(groups) + groups.index.take(series.subjects)) * classes
-        k = np.arange(classes)[:, None]
-        self._collect(series.values.ravel(), (first + k).ravel(), (series.subjects + n * k).ravel())
+        groups = sample.strata.groups
+        self.labels, self._sample = series.labels, sample
+        self.shape = (len(series.labels), len(groups), sample.solution.classes)
+        curve = series.place * len(groups) + groups.index.take(series.subjects) if len(groups) > 1 else series.place
+        self._collect(series.values, Cells(sample.shares, series.subjects, curve, len(series.labels) * len(groups)))
 
-    def _collect(self, values: np.ndarray, cell: np.ndarray, member: np.ndarray) -> None:
-        """Sort the values by cell and size. All three are (K m,); `member` is class × n + subject."""
+    def _collect(self, values: np.ndarray, curves: Cells) -> None:
+        """Sort the `values` (K, m) by cell and size. `curves` tells their labels and groups apart."""
+        (classes, n), k = curves.weights.shape, np.arange(len(values))[:, None]
+        values, cells = values.ravel(), curves.size * classes
+        cell, member = (curves.cell * classes + k).ravel(), (curves.owner + n * k).ravel()
         share = self._sample.shares.take(member)
         used = np.flatnonzero((share > 0) & ~np.isnan(values))
-        self.sizes = np.rint(np.bincount(cell[used], share[used], self._cells)).astype(int)
+        self.sizes = np.rint(np.bincount(cell[used], share[used], cells)).astype(int)
         # One sort serves every draw, since a subset of sorted values is sorted.
         order = used[np.argsort(values[used])]
-        order = order[np.argsort(cell[order].astype(np.min_scalar_type(self._cells)), kind="stable")]
+        order = order[np.argsort(cell[order].astype(np.min_scalar_type(cells)), kind="stable")]
         self._values, self._member = values[order], member[order]
-        self._edges = np.searchsorted(cell[order], np.arange(self._cells + 1))
+        self._edges = np.searchsorted(cell[order], np.arange(cells + 1))
 
     def quantiles(self, cell: np.ndarray, probability: np.ndarray) -> np.ndarray:
         """(points,) the mean quantile at each pair of `cell` and `probability`.
@@ -69,8 +69,9 @@ class MeanQuantiles:
         """
         scratch, sums = np.empty((2, len(self._values) + 1)), np.zeros((2, len(cell)))
         points = np.array(cell, np.intp), np.array(probability, float)
-        weights, drawn = self._sample.sampling.take(self._member, mode="wrap"), self._sample.membership
-        sum_quantiles(self._values, self._member, self._edges, weights, drawn, *points, scratch, sums)
+        sample = self._sample
+        weights = sample.sampling.take(self._member, mode="wrap") if sample.is_weighted else np.empty(0)
+        sum_quantiles(self._values, self._member, self._edges, weights, sample.membership, *points, scratch, sums)
         return sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
 
 
@@ -80,15 +81,10 @@ class PooledQuantiles(MeanQuantiles):
     It needs no sort and no pass for each draw. The histogram spans ±8, so values must be about standard normal.
     """
 
-    def _collect(self, values: np.ndarray, cell: np.ndarray, member: np.ndarray) -> None:
-        position = np.fmax(values, -_REACH)
-        position += _REACH
-        position *= _BINS / (2 * _REACH)
-        cell *= _BINS
-        cell += np.minimum(position, _BINS - 1, out=position).astype(np.int16)
-        share = self._sample.shares.take(member)
-        share[np.isnan(values)] = 0
-        self._below = np.append(0, np.bincount(cell, share, self._cells * _BINS).cumsum())
+    def _collect(self, values: np.ndarray, curves: Cells) -> None:
+        counts = np.zeros((curves.size, len(values), _BINS))
+        fill_histograms(np.ascontiguousarray(values), _REACH, *curves.arrays, counts)
+        self._below = np.append(0, counts.cumsum())
 
     def quantiles(self, cell: np.ndarray, probability: np.ndarray) -> np.ndarray:
         below = self._below

@@ -38,7 +38,7 @@ def outcome_counts(sample: Sample, edges: np.ndarray) -> np.ndarray:
     """The visits in each group and bin. The outermost bins take all that lies beyond them."""
     groups, bins = sample.strata.groups, len(edges) - 1
     j = np.clip((sample.solution.y - edges[0]) / (edges[1] - edges[0]), 0, bins - 1).astype(np.intp)
-    cell = groups.index.take(sample.solution.panel.owner) * bins + j
+    cell = sample.visit_groups * bins + j
     return np.bincount(cell, sample.visit_weights if sample.is_weighted else None, len(groups) * bins)
 
 

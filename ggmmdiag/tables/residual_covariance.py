@@ -14,41 +14,34 @@ from ggmmdiag.pseudoclass.sample import Sample
 
 
 def variance_ratio(sample: Sample) -> np.ndarray:
-    """(cells,) observed over expected variance: 1 + Σw(v² − c) / Σwc."""
-    terms = sample.score_terms.level1
-    return 1 + _ratio(sample, terms.second, terms.variance, sample.weights)
+    """(2, cells) the number of visits, and their observed over their expected variance: 1 + Σw(v² − c) / Σwc."""
+    sums = sample.terms.single.sums(sample.cells)
+    return _ratio(sample, sums.size, sums.total[1] + sums.power[0], sums.power[0])
 
 
 def excess_correlation(sample: Sample) -> np.ndarray:
-    """(cells,) the correlation of a residual with the one before, less what the model expects.
+    """(2, cells) the number of visits after a subject's first, and their correlation with the one before.
 
-    With a prime for the visit before, it is Σw(vv′ − E[vv′]) / Σw√(cc′).
+    That is less what the model expects. With a prime for the visit before, it is Σw(vv′ − E[vv′]) / Σw√(cc′).
     """
-    terms = sample.score_terms
-    variance = terms.level1.variance
-    return _ratio(sample, terms.serial, np.sqrt(np.abs(variance * np.roll(variance, 1, axis=1))), _later(sample))
+    sums = sample.terms.neighbour_sums(sample.cells, np.ones(sample.solution.panel.nobs))
+    return _ratio(sample, sums.size, sums.total, sums.scale)
 
 
 def variance_table(sample: Sample) -> pd.DataFrame:
-    return _table(sample, sample.weights, ratio=variance_ratio(sample))
+    return _table(sample, "ratio", *variance_ratio(sample))
 
 
 def serial_table(sample: Sample) -> pd.DataFrame:
-    return _table(sample, _later(sample), correlation=excess_correlation(sample))
+    return _table(sample, "correlation", *excess_correlation(sample))
 
 
-def _later(sample: Sample) -> np.ndarray:
-    """(K, N) the weights w, with 0 at each subject's first visit, which has none before it."""
-    return sample.weights * (sample.solution.panel.visit > 0)
+def _ratio(sample: Sample, size: np.ndarray, above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """(2, cells) `size`, and `above` over `below`. That is NaN in a cell with less than one visit."""
+    return sample.as_rows(np.array([size, above / np.where((size >= 1) & (below > 0), below, np.nan)]))
 
 
-def _ratio(sample: Sample, above: np.ndarray, below: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """(cells,) Σ weights × above / Σ weights × below, from (K, N) arrays. NaN in a cell with less than one visit."""
-    scale = sample.total(weights * below)
-    return sample.total(weights * above) / np.where((sample.total(weights) >= 1) & (scale > 0), scale, np.nan)
-
-
-def _table(sample: Sample, weights: np.ndarray, **values: np.ndarray) -> pd.DataFrame:
+def _table(sample: Sample, column: str, size: np.ndarray, values: np.ndarray) -> pd.DataFrame:
     group, k, time = np.indices(sample.shape).reshape(3, -1)
-    table = {"group": group, "class": k + 1, "time": sample.strata.times.time[time], "n": sample.total(weights)}
-    return sample.strata.groups.label(pd.DataFrame(table | values))
+    table = {"group": group, "class": k + 1, "time": sample.strata.times.time[time], "n": size, column: values}
+    return sample.strata.groups.label(pd.DataFrame(table))

@@ -11,6 +11,7 @@ Every simulated data set is cut at its own quantiles, so that its lowest bin is 
 import numpy as np
 import pandas as pd
 
+from core_fit import Cells
 from ggmmdiag.pseudoclass.sample import Sample
 
 _MAX_BINS = 10
@@ -22,16 +23,16 @@ def spread_by_level(sample: Sample) -> np.ndarray:
     """(3, cells) the visits, their mean level and their spread, by group, class and bin. NaN with less than a visit."""
     solution, (groups, classes, bins) = sample.solution, _shape(sample)
     outcome = solution.transformed(solution.y)
-    first_cell = sample.strata.groups.index.take(solution.panel.owner) * bins
-    sums = np.zeros((3, groups, classes, bins))
     curves = outcome - sample.residuals.level1 if sample.residuals.curve is None else sample.residuals.curve
+    middle, sd, size = outcome.mean(), outcome.std(), groups * bins
+    first_cell, sums = sample.visit_groups * bins, np.zeros((3, classes, size + 1))
     for k, (level, z) in enumerate(zip(curves, sample.residuals.level1_standardized, strict=True)):
-        known = ~np.isnan(z)
-        weights = sample.weights[k] * known
-        cell = first_cell + _level_bins((level - outcome.mean()) / outcome.std(), weights, bins)
-        for row, values in enumerate((1, level, np.where(known, z * z, 0))):
-            sums[row, :, k] = np.bincount(cell, weights * values, groups * bins).reshape(groups, bins)
-    count, levels, squares = sums.reshape(3, -1)
+        unknown, weights = np.isnan(z), sample.subject_weights[k]
+        cell = first_cell + _level_bins((level - middle) / sd, unknown, weights, solution.panel.owner, bins)
+        cell[unknown] = size  # One more cell, which is left out.
+        cells = Cells(weights[None], solution.panel.owner, cell, size + 1)
+        sums[:2, k : k + 1], sums[2, k] = cells.sizes_and_totals(level), cells.total(z * z)
+    count, levels, squares = sample.as_rows(sums[..., :size])
     enough = np.where(count >= 1, count, np.nan)
     return np.array([count, levels / enough, np.sqrt(squares / enough)])
 
@@ -51,8 +52,10 @@ def _shape(sample: Sample) -> tuple[int, int, int]:
     return groups, classes, int(np.clip(bins, 3, _MAX_BINS))
 
 
-def _level_bins(level: np.ndarray, weights: np.ndarray, bins: int) -> np.ndarray:
-    """(N,) each visit's bin, given its level in SDs of the outcome.
+def _level_bins(
+    level: np.ndarray, unknown: np.ndarray, weights: np.ndarray, owner: np.ndarray, bins: int
+) -> np.ndarray:
+    """(N,) each visit's bin, given its level in SDs of the outcome. Unless `unknown`, it has its `owner`'s weight.
 
     Without random effects many visits have the same level. They stay together: what tells them apart is rounding
     error, which depends on the residual.
@@ -63,7 +66,8 @@ def _level_bins(level: np.ndarray, weights: np.ndarray, bins: int) -> np.ndarray
     distinct, place = np.unique(level[some], return_inverse=True)
     bin_of = np.arange(len(distinct))
     if len(distinct) > bins:
-        mass = np.bincount(place, weights[some])
+        mass = np.bincount(place, weights[owner[some]] * ~unknown[some])
         below = (mass.cumsum() - mass / 2) / max(mass.sum(), 1e-300)
         bin_of = np.minimum((below * bins).astype(np.intp), bins - 1)
-    return np.searchsorted(np.append(distinct, np.inf)[np.searchsorted(bin_of, np.arange(1, bins))], level, "right")
+    edges = np.append(distinct, np.inf)[np.searchsorted(bin_of, np.arange(1, bins))]
+    return (level >= edges[:, None]).sum(axis=0, dtype=np.int8)

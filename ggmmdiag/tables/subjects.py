@@ -47,8 +47,8 @@ def shown_visits(sample: Sample, rng: np.random.Generator) -> pd.DataFrame:
 def observed_means(sample: Sample) -> pd.DataFrame:
     """The ``mean`` outcome by class and time, among ``n`` visits, each weighted by its posterior probability."""
     group, k, time = np.indices(sample.shape).reshape(3, -1)
-    n = sample.total(sample.weights)
-    mean = sample.total(sample.weights * sample.solution.y) / np.where(n >= 1, n, np.nan)
+    n, total = sample.as_rows(sample.cells.sizes_and_totals(sample.solution.y))
+    mean = total / np.where(n >= 1, n, np.nan)
     table = {"group": group, "class": k + 1, "time": sample.strata.times.time[time], "n": n, "mean": mean}
     return sample.strata.groups.label(pd.DataFrame(table))
 

@@ -56,19 +56,17 @@ def pooled_means(sample: Sample) -> tuple[np.ndarray, Pooled]:
 
 def means_by_draw(sample: Sample) -> np.ndarray:
     """(cells,) the `mean` column of `time_trend` without its errors, which is much quicker for the bands."""
-    panel, draws, size = sample.solution.panel, len(sample.drawn), int(np.prod(sample.shape))
-    at = (sample.drawn.astype(np.intp) * panel.nobs).take(panel.owner, axis=1) + np.arange(panel.nobs)
-    cell = (sample.cells.take(at) + size * np.arange(draws)[:, None]).ravel()
-    count = np.bincount(cell, np.tile(sample.visit_weights, draws) if sample.is_weighted else None, draws * size)
-    total = np.bincount(cell, (sample.residuals.level1 * sample.visit_weights).take(at).ravel(), draws * size)
-    return mean_over_draws((total / np.where(count > 0, count, np.nan)).reshape(draws, size))
+    weights = sample.membership.reshape(-1, len(sample.sampling)) * sample.sampling  # A row for each draw and class.
+    sums = sample.cells._replace(weights=weights).sizes_and_totals(sample.residuals.level1)
+    count, total = sample.as_rows(sums.reshape(2, len(sample.drawn), sample.solution.classes, -1))
+    return mean_over_draws(total / np.where(count > 0, count, np.nan))
 
 
 def means_of_all_draws(sample: Sample) -> np.ndarray:
     """The mean of all draws together, which differs from ``means_by_draw`` only in nearly empty cells."""
-    shares = sample.shares.take(sample.solution.panel.owner, axis=1)
-    count = sample.total(shares)
-    return sample.total(shares * sample.residuals.level1) / np.where(count >= 0.5, count, np.nan)
+    cells = sample.cells._replace(weights=sample.shares)
+    count, total = sample.as_rows(cells.sizes_and_totals(sample.residuals.level1))
+    return total / np.where(count >= 0.5, count, np.nan)
 
 
 def _cell_means(

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from core_fit import PanelView
+from core_fit import Cells, PanelView
 from ggmmdiag.pseudoclass.sample import Sample
 
 MAX_PAIRS = 200_000
@@ -49,14 +49,13 @@ def semivariances(sample: Sample, pairs: VisitPairs) -> np.ndarray:
     groups, bins = sample.strata.groups, len(pairs.lags)
     owner = sample.solution.panel.owner.take(pairs.later)
     cell, size = groups.index.take(owner) * bins + pairs.place, len(groups) * bins
-    sums = np.zeros((3, len(groups), sample.solution.classes, bins))
-    for k, z in enumerate(sample.residuals.level1_standardized):
-        known = ~np.isnan(z)
-        weights = sample.subject_weights[k].take(owner) * (known.take(pairs.earlier) & known.take(pairs.later))
-        first, second = (np.where(known, z, 0).take(rows) for rows in (pairs.earlier, pairs.later))
-        for row, values in enumerate((1, (first - second) ** 2, first**2 + second**2)):
-            sums[row, :, k] = np.bincount(cell, weights * values, size).reshape(len(groups), bins)
-    count, apart, squares = sums.reshape(3, -1)
+    first, second = (sample.residuals.level1_standardized.take(rows, axis=1) for rows in (pairs.earlier, pairs.later))
+    unknown = np.isnan(first + second)
+    first[unknown] = second[unknown] = 0
+    cells = Cells(sample.subject_weights, owner, cell, size)
+    count, apart, squares = (
+        sample.as_rows(cells.total(values)) for values in (~unknown, (first - second) ** 2, first**2 + second**2)
+    )
     # Two visits about a random intercept always give 2, and rounding error must not take that out of its band.
     return np.array([count, np.round(apart / np.where((count >= 1) & (squares > 0), squares, np.nan), 6)])
 

@@ -2,7 +2,8 @@
 
 from functools import partial
 from math import inf
-from typing import NamedTuple
+from operator import call
+from typing import Any, NamedTuple
 
 from core_fit import (
     Fit,
@@ -53,10 +54,16 @@ def fit_contenders(
 
     quickly = () if refit == "all" else (1, fit.model.classes)  # The numbers of classes that have a quick fit.
     contested = {code for each in contests if len(each.rivals) > 1 or each.bar < inf for code in each.rivals}
-    screened = [code for code in order if code in contested and models[code].classes in quickly]
-    bics = run(partial(_quick_bic, fit.solution, seed), [models[code] for code in screened])
-    quick = dict(zip(screened, bics, strict=True))
-    outcomes: dict[str, Fit | str] = {}
+    screened = {code for code in contested if models[code].classes in quickly}
+    # The others need their search in any case. Made now, it keeps the cores busy while the slowest quick fit ends.
+    first = {
+        code: partial(_quick_bic, fit.solution, seed, models[code])
+        if code in screened
+        else partial(fit_remedy, models[code], refit, seed=seed, n_jobs=1, brief=True)
+        for code in (order if screened else ())
+    }
+    outcomes: dict[str, Any] = dict(zip(first, run(call, list(first.values())), strict=True))
+    quick = {code: outcomes.pop(code) for code in screened}
     while codes := list(dict.fromkeys(code for each in contests for code in _next_to_fit(each, quick, outcomes))):
         outcomes.update(fitted(codes, brief=refit != "all"))
     return outcomes if refit == "all" else outcomes | fitted(_unfinished_leaders(outcomes), brief=False)

@@ -27,7 +27,11 @@ def reports(_):
     fit = model_of("pbc 2").fit()
     job = partial(gd.diagnose, fit, remedies=False, **ONE_CORE)
     yield Timed("pbc, 2 classes: `diagnose`, 199 simulations, no remedies", best_of(job), 3)
-    yield Timed("The same, and its HTML", best_of(lambda: job().to_html()), 3)
+
+    def with_page(**running):
+        return gd.diagnose(fit, remedies=False, **running).to_html()
+
+    yield from on_one_and_two_cores("The same, and its HTML", with_page, 3, str, repeats=3)
 
 
 def remedies(_):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from core_fit import plural
+from core_fit import joined, plural
 from ggmmdiag.mending.render import wording
 from ggmmdiag.mending.render.contents import Contents
 from ggmmdiag.report import methods
@@ -21,7 +21,7 @@ def _search(contents: Contents) -> Iterator[str]:
         "BIC (Schwarz, 1978) and by the checks."
     )
     if contents.keep:
-        yield f"It was not allowed to change the model's {methods.joined(contents.keep)}."
+        yield f"It was not allowed to change the model's {joined(contents.keep)}."
     else:
         yield "It could change the outcome's distribution, the curves, the covariances and the number of classes."
     steps = [
@@ -35,7 +35,7 @@ def _search(contents: Contents) -> Iterator[str]:
         yield "BIC cannot compare the initial and the final model, since their likelihoods measure different things."
     columns = {"initial ": "bic_before", "final ": "bic_after"} if contents.changed else {"": "bic_after"}
     tables = (
-        methods.joined("undefined" if math.isnan(bic) else f"{bic:,.1f}" for bic in contents.classes[column])
+        joined("undefined" if math.isnan(bic) else f"{bic:,.1f}" for bic in contents.classes[column])
         + f" for the {which}specification"
         for which, column in columns.items()
     )

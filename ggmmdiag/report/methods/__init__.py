@@ -4,11 +4,10 @@ It has what a program can know of the GRoLTS checklist (van de Schoot et al., 20
 yields the sentences on one subject, and names the checklist's items that they answer.
 """
 
-from core_fit import joined
 from ggmmdiag.report.contents import Contents
 from ggmmdiag.report.methods import data, model, results
 
-__all__ = ["joined", "paragraph"]
+__all__ = ["paragraph"]
 
 
 def paragraph(report: Contents, given: Contents | None = None, search: str = "") -> str:

@@ -1,5 +1,8 @@
 """`replace` shares rows and designs with the first model, and must still give the model that is made afresh."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 
@@ -37,3 +40,17 @@ def test_other_data_share_nothing():
     data = two_classes()
     first = GrowthMixture(data=data, **FIRST)
     np.testing.assert_allclose(first.replace(data=data.assign(y=data.y + 1)).panel.y, first.panel.y + 1)
+
+
+def test_relatives_share_a_design_only_while_it_is_in_use_and_for_the_same_rows():
+    data = two_classes()
+    data.loc[::9, "z"] = np.nan
+    first, curved = GrowthMixture(data=data, **FIRST), {"formula": "y ~ bs(t, df=3)"}
+    one, other = first.replace(**curved), first.replace(classes=3).replace(**curved)
+    assert one.panel.mean is other.panel.mean
+    fewer_rows = first.replace(variance="z", **curved)
+    assert len(fewer_rows.panel.mean.scaled) == fewer_rows.panel.nobs < first.panel.nobs
+    design = weakref.ref(one.panel.mean)
+    del one, other
+    gc.collect()
+    assert design() is None
