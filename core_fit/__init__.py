@@ -23,6 +23,7 @@ from .formulas import Design, columns_of, parse_formula, parse_terms, quote
 from .formulas.editing import edit_terms, terms_in
 from .interface import PanelView, SolutionView
 from .kernels.cells import Cells
+from .kernels.jit import plain
 from .kernels.quantiles import fill_histograms, sum_quantiles
 from .mcmc.priors import Priors
 from .ml.refit import refit, search
@@ -109,6 +110,7 @@ __all__ = [
     "parse_formula",
     "parse_terms",
     "piles",
+    "plain",
     "plain_column",
     "plural",
     "polish",

@@ -83,6 +83,11 @@ class Terms(NamedTuple):
     #: (3, ...) the other polynomials. None where they follow from the first, as they do unless they are averages.
     higher: np.ndarray | None = None
 
+    @property
+    def second(self) -> np.ndarray:
+        """The second polynomial alone."""
+        return self.first**2 - self.variance if self.higher is None else self.higher[0]
+
     def in_full(self) -> Hermite:
         if self.higher is None:
             return Hermite.of(self.first, self.variance)
@@ -101,10 +106,10 @@ class Terms(NamedTuple):
         sums = np.moveaxis(out, -1, 0).copy()
         return PolynomialSums(sums[0], sums[1:5], sums[5:])
 
-    def against_level(self, outcome: np.ndarray, centre: np.ndarray, cells: Cells) -> np.ndarray:
+    def against_level(self, outcome: np.ndarray, centre: np.ndarray, typical: np.ndarray, cells: Cells) -> np.ndarray:
         """(2, K, n) each subject's unweighted sums from `kernels.hermite.sum_against_level`."""
-        out, typical = np.zeros((2, *cells.weights.shape)), self.variance.mean(axis=1)
-        hermite.sum_against_level(self.arrays, plain(outcome), plain(centre), typical, *cells.arrays[1:], out)
+        out = np.zeros((2, *cells.weights.shape))
+        hermite.sum_against_level(self.arrays, *map(plain, (outcome, centre, typical)), *cells.arrays[1:], out)
         return out
 
 

@@ -20,6 +20,15 @@ class Cells(NamedTuple):
         """The first three, as kernels take them."""
         return plain(self.weights), plain(self.owner, np.intp), plain(self.cell, np.intp)
 
+    def regrouped(self, cell: np.ndarray, size: int) -> "Cells":
+        """The same values and weights, in other cells."""
+        return self._replace(cell=cell, size=size)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """(K, cells) Σ w"""
+        return self.total(np.ones(len(self.cell)))
+
     def total(self, values: np.ndarray) -> np.ndarray:
         """(K, cells) Σ w × value. The values are (K, M), or (M,) if they are the same in all classes."""
         return self.sizes_and_totals(values)[1]

@@ -27,36 +27,63 @@ def sum_quantiles(
     `out[0, j]` gains that quantile and `out[1, j]` gains 1, for each draw that leaves the cell some values.
     `scratch` (2, m + 1) holds the values of one cell in one draw, and where they stand.
     """
-    kept, places = scratch[0], scratch[1]
     start = 0
     while start < cell.size:
         stop = start + 1
         while stop < cell.size and cell[stop] == cell[start]:
             stop += 1
+        low, high = edges[cell[start]], edges[cell[start] + 1]
+        chances, sums = probability[start:stop], out[:, start:stop]
         for h in range(drawn.shape[0]):
-            count, mass = 0, 0.0
-            for v in range(edges[cell[start]], edges[cell[start] + 1]):
-                kept[count] = values[v]
-                if weights.size:
-                    weight = weights[v] * drawn[h, owner[v]]
-                    places[count] = mass + 0.5 * weight
-                    count += weight > 1e-9
-                    mass += weight
-                else:
-                    count += drawn[h, owner[v]]
-            if count == 0:
-                continue
-            i, kept[count] = 0, kept[count - 1]
-            for j in range(start, stop):
-                if weights.size:
-                    i, beyond = _locate(places[:count], probability[j] * mass, i)
-                else:
-                    rank = max(probability[j] * count - 0.5, 0.0)
-                    i = min(int(rank), count - 1)
-                    beyond = rank - i
-                out[0, j] += kept[i] + beyond * (kept[i + 1] - kept[i]) if beyond > 0 else kept[i]
-                out[1, j] += 1
+            if weights.size:
+                _add_weighted(values[low:high], owner[low:high], weights[low:high], drawn[h], chances, scratch, sums)
+            else:
+                _add_unweighted(values[low:high], owner[low:high], drawn[h], chances, scratch[0], sums)
         start = stop
+
+
+@helper
+def _add_unweighted(
+    values: np.ndarray, owner: np.ndarray, has: np.ndarray, probability: np.ndarray, kept: np.ndarray, out: np.ndarray
+) -> None:
+    """`sum_quantiles` for one cell in one draw, which `has` some of the owners. A value's rank is where it stands."""
+    count = 0
+    for v in range(values.size):  # Writing every value is quicker than a branch that goes either way at random.
+        kept[count] = values[v]
+        count += has[owner[v]]
+    for j in range(probability.size if count else 0):
+        rank = min(max(probability[j] * count - 0.5, 0.0), count - 1.0)
+        _add_between(kept, int(rank), rank - int(rank), out, j)
+
+
+@helper
+def _add_weighted(
+    values: np.ndarray,
+    owner: np.ndarray,
+    weights: np.ndarray,
+    has: np.ndarray,
+    probability: np.ndarray,
+    scratch: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """The same with weights."""
+    kept, places = scratch[0], scratch[1]
+    count, mass, i = 0, 0.0, 0
+    for v in range(values.size):
+        weight = weights[v] * has[owner[v]]
+        kept[count], places[count] = values[v], mass + 0.5 * weight
+        count += weight > 1e-9
+        mass += weight
+    for j in range(probability.size if count else 0):
+        i, beyond = _locate(places[:count], probability[j] * mass, i)
+        _add_between(kept, i, beyond, out, j)
+
+
+@helper
+def _add_between(kept: np.ndarray, i: int, beyond: float, out: np.ndarray, j: int) -> None:
+    """Give point j the value that lies a share `beyond` of the way from the i-th to the next, and count it."""
+    out[0, j] += kept[i] + beyond * (kept[i + 1] - kept[i]) if beyond > 0 else kept[i]
+    out[1, j] += 1
 
 
 @helper

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,19 @@ _LEAST_ROUGH = 0.02
 _FREE_SHARE = 1e-4
 
 
-def _diagonalise(information: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """See `Curvature._axes`. The information (r, r) is that along `directions` (p, r).
+class _Axes(NamedTuple):
+    """Moves (p, r) that diagonalise the information, and its values along them on a scale near 1.
+
+    If it could not be `measured`, they are all 0.
+    """
+
+    moves: np.ndarray
+    values: np.ndarray
+    measured: bool
+
+
+def _diagonalise(information: np.ndarray, directions: np.ndarray) -> _Axes:
+    """The axes of the information (r, r) along `directions` (p, r).
 
     Its asymmetry shows its numerical error, which is large where Theta is singular. A value within that error is 0.
     """
@@ -26,9 +38,8 @@ def _diagonalise(information: np.ndarray, directions: np.ndarray) -> tuple[np.nd
     values, vectors = np.linalg.eigh((scaled + scaled.T) / 2)
     errors = np.linalg.norm((scaled - scaled.T) / 2 @ vectors, axis=0)
     flat = values <= errors
-    if (errors[flat] ** 2 > _FREE_SHARE).any():  # The flat directions are too vague to tell what moves along them.
-        flat[:] = True
-    return directions * scale @ vectors, np.where(flat, 0.0, values)
+    measured = not (errors[flat] ** 2 > _FREE_SHARE).any()  # Or else one cannot tell what moves along the flat ones.
+    return _Axes(directions * scale @ vectors, np.where(flat | (not measured), 0.0, values), measured)
 
 
 class Curvature:
@@ -44,26 +55,30 @@ class Curvature:
         self.x = self.coordinates.locate(solution.entries, margin=1e-14)
 
     @cached_property
-    def _axes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Moves (p, r) that diagonalise the information, and its values along them on a scale near 1."""
+    def _axes(self) -> _Axes:
         directions = self.coordinates.free_directions(self.x)
         information = np.nan_to_num(Optimiser(self.coordinates, self.solution.y).information(self.x, directions))
         if self.solution.problem.family.numerics.smooth:
             return _diagonalise(information, directions)
-        moves, values = _diagonalise((information + information.T) / 2, directions)
-        if (values < _LEAST_ROUGH).any():
+        axes = _diagonalise((information + information.T) / 2, directions)
+        if (axes.values < _LEAST_ROUGH).any():
             # The numerical error outweighs the curvature somewhere. The scores' outer product needs no differences.
             return _diagonalise(directions.T @ self._outer @ directions, directions)
-        return moves, values
+        return axes
+
+    @property
+    def is_measurable(self) -> bool:
+        """False where the likelihood has an edge so sharp that differences cannot follow it. Nothing then has an SE."""
+        return self._axes.measured
 
     @cached_property
     def _informed(self) -> np.ndarray:
-        return self._axes[1] > 1e-6
+        return self._axes.values > 1e-6
 
     @cached_property
     def covariance(self) -> np.ndarray:
         """(p, p) the inverse information, within the directions that the data inform."""
-        moves, values = self._axes
+        moves, values, _ = self._axes
         root = moves[:, self._informed] / np.sqrt(values[self._informed])
         return root @ root.T
 
@@ -85,7 +100,7 @@ class Curvature:
         return self._moves_freely(self._params_jacobian)
 
     def _moves_freely(self, jacobian: np.ndarray) -> np.ndarray:
-        moves = (jacobian @ self._axes[0]) ** 2
+        moves = (jacobian @ self._axes.moves) ** 2
         return moves[..., ~self._informed].sum(axis=-1) > _FREE_SHARE * moves.sum(axis=-1)
 
     @cached_property
@@ -113,7 +128,7 @@ class Curvature:
             return self.covariance
         if kind == "sandwich":
             return self._sandwich
-        moves = self._axes[0][:, self._informed]
+        moves = self._axes.moves[:, self._informed]
         return moves @ np.linalg.pinv(moves.T @ self._outer @ moves, rcond=1e-8, hermitian=True) @ moves.T
 
     def params_covariance(self, kind: str) -> np.ndarray:

@@ -138,7 +138,7 @@ class Coordinates:
         """Derivatives in x (rows, p) from derivatives in the entries (rows, K m)."""
         jacobian = np.empty((len(self._constant), self.size))
         transform.run_backward(self.map, x, np.eye(len(self._constant)), np.empty(self.size), jacobian)
-        return (jacobian.T @ in_entries.T).T
+        return (jacobian.T @ in_entries.T).T  # Unlike in_entries @ jacobian, this keeps each column contiguous.
 
     def moves(self, k: int, part: slice) -> np.ndarray:
         """(p, entries) the change in x that adds 1 to each of these free, linear entries of class k."""

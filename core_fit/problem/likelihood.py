@@ -79,9 +79,7 @@ class Likelihood:
         self.out.offset[...] = 0.0 if allowed is None else self.problem.packing.subjects(np.where(allowed, 0.0, -1e30))
 
     def _run(self, entries: np.ndarray, out: layout.Output, derive: bool) -> float:
-        return run_log_likelihood(
-            self.data, self.work, out, self.plugs, self.problem.at, np.array(entries, order="C"), derive
-        )
+        return run_log_likelihood(self.data, self.work, out, self.plugs, self.problem.at, plain(entries), derive)
 
     def joint(self, entries: np.ndarray) -> np.ndarray:
         """(K, n) the log probability of each class and each subject's data."""
@@ -112,7 +110,7 @@ class Likelihood:
         panel, packing, m = problem.panel, problem.packing, work.gram.shape[1]
         rows = np.empty((PRODUCTS + (4 if panel.skew.terms else 2), problem.classes, panel.nobs))
         scratch, forms = zeros(len(rows), packing.longest), zeros(m, m, problem.classes, packing.blocks)
-        offsets, entries = plain(panel.offsets, np.intp), np.array(entries, order="C")
+        offsets, entries = plain(panel.offsets, np.intp), plain(entries)
         conditional(self.data, work, self.plugs, problem.at, entries, offsets, scratch, rows, forms)
         return rows, packing.unpack_subjects(forms)
 
@@ -121,7 +119,7 @@ class Likelihood:
         packing, (draws, classes, n), q = self.problem.packing, uniforms.shape, self.work.root.shape[1]
         chance, effects = zeros(draws, classes, packing.blocks), zeros(1 + draws, q, classes, packing.blocks)
         chance.reshape(draws, classes, -1)[..., :n] = uniforms
-        draw_effects(self.data, self.work, self.plugs, self.problem.at, np.array(entries, order="C"), chance, effects)
+        draw_effects(self.data, self.work, self.plugs, self.problem.at, plain(entries), chance, effects)
         return packing.unpack_subjects(effects)
 
     def curve_scores(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -129,13 +127,13 @@ class Likelihood:
         problem, packing, q = self.problem, self.problem.packing, self.work.root.shape[1]
         rows = zeros(5, problem.classes, packing.slabs)
         subjects = zeros(q + 5, len(self.data.nodes), problem.classes, packing.blocks)
-        curve_scores(self.data, self.work, self.plugs, problem.at, np.array(entries, order="C"), rows, subjects)
+        curve_scores(self.data, self.work, self.plugs, problem.at, plain(entries), rows, subjects)
         return packing.unpack_rows(rows), packing.unpack_subjects(subjects), self.work.root[:-1].swapaxes(1, 2)
 
     def draw_process(self, entries: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """(K, N) a path of each class's serial process, from standard normal numbers (N, 2)."""
         problem, packing = self.problem, self.problem.packing
-        paths, entries = zeros(problem.classes, packing.slabs), np.array(entries, order="C")
+        paths, entries = zeros(problem.classes, packing.slabs), plain(entries)
         serial.draw_process(self.data, self.work, self.plugs, problem.at, entries, packing.rows(normals), paths)
         return packing.unpack_rows(paths)
 

@@ -219,6 +219,16 @@ def about_search(starts: pd.DataFrame, solution: Solution, converged: bool) -> I
         )
 
 
+def about_sharp_edge(solution: Solution) -> str:
+    """Why a fit whose curvature cannot be measured has no standard errors."""
+    skewed = " With skew, such a class ends abruptly on one side." * bool(solution.panel.skew.terms)
+    return (
+        "The estimates lie on a sharp edge of the likelihood, where its curvature cannot be measured. So there are no "
+        f"standard errors or intervals. The usual cause is a singular residual covariance matrix.{skewed} Use a "
+        'simpler residual_cov or fewer classes, or method="mcmc", whose intervals need no curvature.'
+    )
+
+
 def about_identification(names: list[str]) -> Iterator[str]:
     if names:
         yield (

@@ -63,6 +63,9 @@ class MLFit(Fit):
         yield from fit_warnings.about_moments(solution)
         yield from fit_warnings.about_stretched_ties(solution)
         yield from fit_warnings.about_integration(solution)
+        if not self._curvature.is_measurable:
+            yield fit_warnings.about_sharp_edge(solution)
+            return
         flat = self._curvature.unidentified & ~self._undetermined & ~self._names.isin(self.at_bound)
         yield from fit_warnings.about_identification(list(self._names[flat]))
 

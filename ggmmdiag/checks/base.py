@@ -88,25 +88,20 @@ class Evidence:
         """(K, N) the `weights`, repeated for each of the subject's visits."""
         return self.weights.take(self.solution.panel.owner, axis=1)
 
-    def by_period(self, values: np.ndarray) -> np.ndarray:
-        """(K, periods) sums of (K, N) values."""
-        periods = self.strata.periods
-        return np.array([np.bincount(periods.index, row, len(periods)) for row in values])
-
     def by_subject(self, values: np.ndarray) -> np.ndarray:
         """(..., n) sums of (..., N) values."""
         return np.add.reduceat(values, self.solution.panel.offsets[:-1], axis=-1)
 
     def period_sums(self, terms: np.ndarray, variances: np.ndarray) -> Sums:
-        """(K, periods) from the visits' weighted `terms` and `variances`, each (K, N)."""
-        sums = Sums(self.by_period(terms), self.by_period(variances), self.period_sizes)
+        """(K, periods) from the visits' `terms` and `variances`, each (K, N)."""
+        sums = Sums(self.periods.total(terms), self.periods.total(variances), self.period_sizes)
         return sums if self.design is None else self.with_design(sums, terms)
 
     def with_design(self, sums: Sums, terms: np.ndarray) -> Sums:
-        """The sums with what a survey's correction needs: each subject's part of the visits' weighted `terms`."""
+        """The sums with what a survey's correction needs: each subject's weighted part of the `terms` (K, N)."""
         panel, periods = self.solution.panel, self.strata.periods
         cell = periods.index.astype(np.intp) * panel.nsubjects + panel.owner
-        parts = np.array([np.bincount(cell, row, len(periods) * panel.nsubjects) for row in terms])
+        parts = self.periods.regrouped(cell, len(periods) * panel.nsubjects).total(terms)
         return sums._replace(design=self.design, terms=parts.reshape(len(terms), len(periods), -1))
 
     def standardised(self, terms: np.ndarray, variance: np.ndarray) -> np.ndarray:
@@ -140,7 +135,7 @@ class Evidence:
             size, total, power = self._level1_sums
             sums = Sums(total[order - 1], power[order - 1], size)
             if self.design is not None:
-                sums = self.with_design(sums, self.row_weights * self.scores.level1[order - 1])
+                sums = self.with_design(sums, self.scores.level1[order - 1])
             self._level1[order] = sums.in_units(self.unit ** (order / 2), factorial(order))
         return self._level1[order]
 
@@ -154,22 +149,21 @@ class Evidence:
         variance = factorial(order) * power[order - 1][directions]
         return Sums(total[order - 1][directions], variance, size[directions], self.design, parts)
 
+    def class_moment(self, order: int) -> np.ndarray:
+        """(K,) the excess variance, skewness or excess kurtosis of the visits' scores; see `_moment`."""
+        return _moment(self.scores.level1, order, lambda values: self.periods.total(values).sum(axis=1))
+
     def level1_moment(self, order: int) -> np.ndarray:
-        """(K, periods) the excess variance, skewness or excess kurtosis of the visits' scores; see `moment`."""
-        return moment(self.scores.level1, order, self.row_weights, self.by_period)
+        """(K, periods) the same in each period."""
+        return _moment(self.scores.level1, order, self.periods.total)
 
     def level2_moment(self, order: int, directions: slice | list[int]) -> np.ndarray:
         """(directions, K) the same for the subjects' scores."""
-        return moment(Hermite(*(part[directions] for part in self.scores.level2)), order, self.weights)
+        terms = Hermite(*(part[directions] for part in self.scores.level2))
+        return _moment(terms, order, lambda values: (self.weights * values).sum(axis=-1))
 
 
-def _last_axis(values: np.ndarray) -> np.ndarray:
-    return values.sum(axis=-1)
-
-
-def moment(
-    terms: Hermite, order: int, weights: np.ndarray, add: Callable[[np.ndarray], np.ndarray] = _last_axis
-) -> np.ndarray:
+def _moment(terms: Hermite, order: int, add: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """The variance less 1 (order 2), the skewness (3) or the excess kurtosis (4) of the standardised scores.
 
     With hₘ = Σ w Hₘ / Σ w c^(m/2) and s² = 1 + h₂ - h₁², these are
@@ -178,11 +172,11 @@ def moment(
         order 3:  (h₃ - 3 h₂ h₁ + 2 h₁³) / s³
         order 4:  (h₄ - 4 h₃ h₁ - 3 h₂² + 12 h₂ h₁² - 6 h₁⁴) / s⁴
 
-    `weights` is (K, N) or (K, n), as the last axes of `terms` are. `add` takes the sums, by default over the last axis.
+    `add` takes the weighted sums.
     """
 
     def average(n: int) -> np.ndarray:
-        return add(weights * terms[n - 1]) / (add(weights * terms.variance ** (n / 2)) + 1e-300)
+        return add(terms[n - 1]) / (add(terms.variance ** (n / 2)) + 1e-300)
 
     if order == 2:
         return average(2)

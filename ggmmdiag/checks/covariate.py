@@ -70,7 +70,7 @@ class OmittedCovariate(Check):
 
     def components(self, evidence: Evidence) -> list[np.ndarray]:
         """For each covariate, a view of the curves and the class shares; then one of the spread for all."""
-        panel, terms, subjects = self.model.panel, evidence.terms.visits.single.in_full(), evidence.by_subject
+        panel, terms, subjects = self.model.panel, evidence.terms.visits.single, evidence.by_subject
         u = evidence.row_weights * terms.first
         excess = (evidence.row_weights * terms.second / evidence.unit).sum(axis=0)
         surprise = (evidence.weights - panel.survey.weights * evidence.solution.before_outcomes)[:-1]

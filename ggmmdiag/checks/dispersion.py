@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ggmmdiag.checks.base import Check, Effect, Evidence, Proposal, largest, moment, ratio_effect
+from ggmmdiag.checks.base import Check, Effect, Evidence, Proposal, largest, ratio_effect
 from ggmmdiag.checks.proposals import propose
 from ggmmdiag.checks.shape import tamed
 
@@ -27,7 +27,7 @@ class Dispersion(Check):
     def effect(self, evidence: Evidence) -> Effect:
         _, by_class, by_time = self.components(evidence)
         (k,), (period,) = largest(by_class), largest(by_time)
-        excess, where = moment(evidence.scores.level1, 2, evidence.row_weights)[k], self.in_class(k)
+        excess, where = evidence.class_moment(2)[k], self.in_class(k)
         if abs(by_time[period]) > abs(by_class[k]):
             excess = np.average(evidence.level1_moment(2)[:, period], weights=evidence.period_sizes[:, period])
             where = self.at_period(period)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ggmmdiag.checks.base import MEASURED, Check, Effect, Evidence, Proposal, largest, moment
+from ggmmdiag.checks.base import MEASURED, Check, Effect, Evidence, Proposal, largest
 from ggmmdiag.checks.proposals import other_family, propose
 from ggmmdiag.checks.shape import skew_effect, tails_effect, tamed
 
@@ -24,7 +24,7 @@ class Level1Skew(Check):
 
     def effect(self, evidence: Evidence) -> Effect:
         (k,) = largest(self.components(evidence)[0])
-        skewness = moment(evidence.scores.level1, 3, evidence.row_weights)[k]
+        skewness = evidence.class_moment(3)[k]
         return skew_effect(float(skewness), f"The level-1 residuals{self.in_class(k)}")
 
     def proposals(self, evidence: Evidence) -> Iterator[Proposal]:
@@ -52,7 +52,7 @@ class Level1Tails(Check):
             excess = np.average(evidence.level1_moment(4)[:, period], weights=evidence.period_sizes[:, period])
             return tails_effect(float(excess), f"The level-1 residuals{self.at_period(period)}")
         (k,) = largest(by_class)
-        excess = moment(evidence.scores.level1, 4, evidence.row_weights)[k]
+        excess = evidence.class_moment(4)[k]
         return tails_effect(float(excess), f"The level-1 residuals{self.in_class(k)}")
 
     def proposals(self, evidence: Evidence) -> Iterator[Proposal]:

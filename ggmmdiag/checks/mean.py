@@ -24,8 +24,8 @@ class Mean(Check):
         views = [evidence.level1(1).z, evidence.level2(1, [j * j for j in range(self.q + 1)]).z]
         if (bend := self._bend) is None:
             return views
-        weights, terms = evidence.row_weights, evidence.terms.visits.single
-        sums = evidence.period_sums(weights * terms.first * bend, weights * terms.variance * bend**2).pooled(1)
+        terms = evidence.terms.visits.single
+        sums = evidence.period_sums(terms.first * bend, terms.variance * bend**2).pooled(1)
         views.append(sums.z)
         if self.model.classes > 1:  # The classes may share a bend that is too slight to see in any one.
             views.append(np.atleast_1d(sums.pooled(0).z))
@@ -43,7 +43,7 @@ class Mean(Check):
 
     def effect(self, evidence: Evidence) -> Effect:
         shift, deviations = self._departures(evidence)
-        weighted = evidence.by_period(evidence.row_weights * shift)
+        weighted = evidence.periods.total(shift)
         k, period = largest(weighted / np.sqrt(evidence.period_sizes + 1))
         gap = float(weighted[k, period] / evidence.period_sizes[k, period])
         spread = np.sqrt(np.average(deviations[k] ** 2, weights=evidence.row_weights[k]))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from core_fit import binary_sentence
-from ggmmdiag.checks.base import MEASURED, Check, Effect, Evidence, Proposal, largest, moment, ratio_effect
+from ggmmdiag.checks.base import MEASURED, Check, Effect, Evidence, Proposal, largest, ratio_effect
 from ggmmdiag.checks.proposals import propose
 
 
@@ -30,7 +30,7 @@ class ResidualByClass(Check):
 
     def effect(self, evidence: Evidence) -> Effect:
         (k,) = largest(self.components(evidence)[0])
-        ratio = 1 + moment(evidence.scores.level1, 2, evidence.row_weights)[k]
+        ratio = 1 + evidence.class_moment(2)[k]
         return ratio_effect(float(ratio), f"The residual variance{self.in_class(k)}")
 
     def proposals(self, evidence: Evidence) -> Iterator[Proposal]:

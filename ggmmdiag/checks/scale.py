@@ -34,7 +34,8 @@ class Scale(Check):
 
     def components(self, evidence: Evidence) -> list[np.ndarray]:
         y, terms = evidence.solution.modelled, evidence.terms.visits.single
-        parts, variances = evidence.weights * terms.against_level(y, self._means(evidence), evidence.periods)
+        sums = terms.against_level(y, self._means(evidence), evidence.unit.ravel(), evidence.periods)
+        parts, variances = evidence.weights * sums
         variance = variances.sum(axis=1)
         return [tamed(evidence.standardised(parts, variance + variance.sum() / len(y)), 3)]
 

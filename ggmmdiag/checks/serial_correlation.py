@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ggmmdiag.checks.base import Check, Effect, Evidence, Proposal, largest, moment
+from ggmmdiag.checks.base import Check, Effect, Evidence, Proposal, largest
 from ggmmdiag.checks.proposals import propose
 from ggmmdiag.checks.sums import Sums
 
@@ -35,7 +35,7 @@ class SerialCorrelation(Check):
         products = evidence.terms.visits.neighbour_sums(evidence.periods, self._closeness)
         sums = Sums(products.total, products.variance, evidence.period_sizes)
         if evidence.design is not None:
-            sums = evidence.with_design(sums, evidence.row_weights * self._closeness * evidence.scores.serial)
+            sums = evidence.with_design(sums, self._closeness * evidence.scores.serial)
         sums = sums.in_units(np.sqrt(products.unweighted_variance.sum(axis=1, keepdims=True) / self.model.panel.nobs))
         return [sums.pooled(1).z, sums.pooled(0).z]
 
@@ -43,7 +43,7 @@ class SerialCorrelation(Check):
         (k,) = largest(self.components(evidence)[0])
         weights, variance = evidence.row_weights[k] * (self.model.panel.visit > 0), evidence.scores.level1.variance[k]
         excess = float(weights @ evidence.scores.serial[k] / (weights @ np.sqrt(variance * np.roll(variance, 1))))
-        excess /= 1 + max(float(moment(evidence.scores.level1, 2, evidence.row_weights)[k]), 0.0)
+        excess /= 1 + max(float(evidence.class_moment(2)[k]), 0.0)
         text = (
             f"The correlation of neighbouring residuals{self.in_class(k)} is {abs(excess):.2f} "
             f"{'higher' if excess > 0 else 'lower'} than the model expects."

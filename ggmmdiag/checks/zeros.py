@@ -25,7 +25,7 @@ class Zeros(Check):
         """(K, periods)"""
         zeros = evidence.terms.zeros
         assert zeros is not None
-        sums = evidence.period_sums(evidence.row_weights * zeros.excess, evidence.row_weights * zeros.variance)
+        sums = evidence.period_sums(zeros.excess, zeros.variance)
         return sums._replace(variance=sums.variance + 0.1)  # Where counts are large, one zero is no pattern.
 
     def components(self, evidence: Evidence) -> list[np.ndarray]:

@@ -37,7 +37,7 @@ from ggmmdiag.cli.next_command import command_of
 from ggmmdiag.datasets import fertility
 from ggmmdiag.diagnosis import check_analyses, check_options, diagnose
 from ggmmdiag.io.files.text import read_bytes
-from ggmmdiag.io.lcmm import holds_lcmm, read_lcmm
+from ggmmdiag.io.lcmm import lcmm_reader
 from ggmmdiag.io.mplus import keep_auxiliary, mplus_auxiliary, read_mplus
 from ggmmdiag.io.tables import is_mplus_output
 from ggmmdiag.mending.result import for_command, on_one_screen
@@ -180,8 +180,8 @@ def _existing_fit(args: argparse.Namespace) -> Fit | None:
     path, flags = os.path.expanduser(args.file), given_flags(args, "model", "table", "fit")
     flags = [flag for flag in flags if flag != "--se"]  # It needs no new fit.
     # A workspace may hold fits and tables. A model on the command line asks for the table.
-    if args.command != "compare" and "formula" not in args and "wide" not in args and holds_lcmm(path):
-        return _lcmm_fit(args, path, flags)
+    if args.command != "compare" and "formula" not in args and "wide" not in args and (read := lcmm_reader(path)):
+        return _lcmm_fit(args, read, flags)
     if "name" in args:
         raise InputError("--name picks a fit of lcmm from an R file. To pick a table, use --sheet. Or leave it out.")
     saved = is_saved_fit(path)
@@ -201,14 +201,14 @@ def _existing_fit(args: argparse.Namespace) -> Fit | None:
     return load(path) if saved else read_mplus(path, **options(args, "mplus"))
 
 
-def _lcmm_fit(args: argparse.Namespace, path: str, flags: list[str]) -> Fit:
+def _lcmm_fit(args: argparse.Namespace, read: Callable[..., Fit], flags: list[str]) -> Fit:
     """`flags` are those that describe a model or a table."""
     if extra := [flag for flag in flags + given_flags(args, "mplus") if flag not in ("--time", "--data")]:
         raise InputError(
             f"{args.file} holds a fit of lcmm, which has its own model. Leave out {', '.join(extra)}. Or, to fit a "
             "model to a table in the file, give --formula."
         )
-    return read_lcmm(path, **{name: vars(args).get(name) for name in ("data", "name", "time")})
+    return read(**{name: vars(args).get(name) for name in ("data", "name", "time")})
 
 
 def _model_arguments(args: argparse.Namespace) -> dict[str, Any]:

@@ -86,11 +86,6 @@ class Sample:
         """(K, n) the posterior probabilities, times the sampling weights."""
         return self.solution.posterior * self.sampling
 
-    @cached_property
-    def weights(self) -> np.ndarray:
-        """(K, N) the `subject_weights` of each visit's subject."""
-        return self.subject_weights.take(self.solution.panel.owner, axis=1)
-
     @property
     def shape(self) -> tuple[int, int, int]:
         """The groups, classes and time bins, through which the rows of a table over time run."""

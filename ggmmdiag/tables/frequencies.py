@@ -86,10 +86,10 @@ class Tally:
         """All visits, and the observed and the fitted ones in the range. Each is (cells, K or 1, ranges)."""
         solution, ranges = sample.solution, len(self.lows)
         where = self.cells * ranges + np.searchsorted(self.highs[:-1], solution.y)
-        observed = np.array([np.bincount(where, w, self.size * ranges) for w in sample.weights])
+        observed = sample.cells.regrouped(where, self.size * ranges).sizes
         observed = observed.reshape(-1, self.size, ranges).swapaxes(0, 1)
         chances = np.diff(solution.cumulative(self.highs[:-1], stand_ins.rows), axis=0, prepend=0, append=1)
-        parts = np.maximum(chances, 0) * np.array([np.bincount(stand_ins.place, w) for w in sample.weights])
+        parts = np.maximum(chances, 0) * sample.cells.regrouped(stand_ins.place, len(stand_ins.rows)).sizes
         fitted = np.zeros(observed.shape)
         np.add.at(fitted, self.cells[stand_ins.rows], parts.T)
         if not self.by_class:

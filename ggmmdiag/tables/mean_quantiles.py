@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core_fit import Cells, fill_histograms, sum_quantiles
+from core_fit import Cells, fill_histograms, plain, sum_quantiles
 from ggmmdiag.pseudoclass.sample import Sample
 
 _REACH, _BINS = 8.0, 2048
@@ -68,7 +68,7 @@ class MeanQuantiles:
         leaves the cell empty does not count, and if all do the result is NaN.
         """
         scratch, sums = np.empty((2, len(self._values) + 1)), np.zeros((2, len(cell)))
-        points = np.array(cell, np.intp), np.array(probability, float)
+        points = plain(cell, np.intp), plain(probability)
         sample = self._sample
         weights = sample.sampling.take(self._member, mode="wrap") if sample.is_weighted else np.empty(0)
         sum_quantiles(self._values, self._member, self._edges, weights, sample.membership, *points, scratch, sums)
@@ -83,7 +83,7 @@ class PooledQuantiles(MeanQuantiles):
 
     def _collect(self, values: np.ndarray, curves: Cells) -> None:
         counts = np.zeros((curves.size, len(values), _BINS))
-        fill_histograms(np.ascontiguousarray(values), _REACH, *curves.arrays, counts)
+        fill_histograms(plain(values), _REACH, *curves.arrays, counts)
         self._below = np.append(0, counts.cumsum())
 
     def quantiles(self, cell: np.ndarray, probability: np.ndarray) -> np.ndarray:

@@ -4,6 +4,6 @@
 `model` makes a verified model of them, and `reader` runs those steps.
 """
 
-from ggmmdiag.io.lcmm.reader import holds_lcmm, read_lcmm
+from ggmmdiag.io.lcmm.reader import lcmm_reader, read_lcmm
 
-__all__ = ["holds_lcmm", "read_lcmm"]
+__all__ = ["lcmm_reader", "read_lcmm"]

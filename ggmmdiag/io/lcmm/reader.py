@@ -1,6 +1,8 @@
 """From an R file to a verified fit."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 
 import pandas as pd
@@ -38,7 +40,21 @@ def read_lcmm(
         raise InputError(f"path is a {type(path).__name__}. Give the path of an .rds, .rda or .RData file.")
     if not isinstance(name, str | int | None) or not isinstance(time, str | None):
         raise InputError(f"name={name!r} and time={time!r} cannot both be used. Give each as text, or leave it out.")
-    objects = _objects(path)
+    return _read(_objects(path), path, data, name, time=time)
+
+
+def lcmm_reader(path: str) -> Callable[..., Fit] | None:
+    """`read_lcmm` for this file, if it is an R file with a fit of the lcmm package, supported or not. Else None.
+
+    A workspace is slow to parse, so this keeps what it parsed to find that out.
+    """
+    objects = _objects(path) if is_r_path(path) else {}
+    return partial(_read, objects, path) if fits_among(objects) else None
+
+
+def _read(
+    objects: dict[str, RValue], path: str | PathLike[str], data: Data, name: str | int | None, *, time: str | None
+) -> Fit:
     try:
         fit = _from_any_table(pick(objects, name), objects, data, time)
     except InputError as error:
@@ -46,11 +62,6 @@ def read_lcmm(
     except RecursionError:
         raise InputError(f"{path}: A term is nested too deeply. In R, fit it as a column of its own.") from None
     return announce(fit)
-
-
-def holds_lcmm(path: str) -> bool:
-    """Whether this is an R file with a fit of the lcmm package, supported or not. It may hold tables too."""
-    return is_r_path(path) and bool(fits_among(_objects(path)))
 
 
 def _objects(path: str | PathLike[str]) -> dict[str, RValue]:

@@ -64,7 +64,8 @@ def test_sums_against_the_level(case):
     y, typical = solution.y - centre[:, cells.cell], c.mean(axis=1, keepdims=True)
     rows = np.array([y * second - 2 * v - third / typical, 2 * c**2 * ((y - v / typical) ** 2 + 0.1 / typical)])
     expected = rows @ np.eye(solution.panel.nsubjects)[cells.owner]
-    np.testing.assert_allclose(terms.visits.single.against_level(solution.y, centre, cells), expected, atol=1e-9)
+    found = terms.visits.single.against_level(solution.y, centre, typical.ravel(), cells)
+    np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
 def test_residuals_and_terms_together_are_those_of_each_alone(case):

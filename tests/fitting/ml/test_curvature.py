@@ -22,5 +22,6 @@ def test_numerical_error_is_not_taken_for_information(monkeypatch, error, known)
     monkeypatch.setattr(Optimiser, "information", noisy)
     fit = quiet_fit(specified)
     assert expected.notna().all()
-    assert any("do not identify" in warning for warning in fit.warnings) != known
+    assert any("sharp edge" in warning for warning in fit.warnings) != known
+    assert not any("do not identify" in warning for warning in fit.warnings)
     np.testing.assert_allclose(fit.bse, expected if known else np.nan, rtol=1e-6)
