@@ -12,7 +12,7 @@ Comparing with the largest allows for the number of checks (Westfall and Young, 
 chance that any check at all is flagged is about the level.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
@@ -25,7 +25,6 @@ from ggmmdiag.common.random_streams import Stream
 from ggmmdiag.pseudoclass.strata import Strata
 
 Result = TypeVar("Result")
-Views = list[list[np.ndarray]]  # For each check, its views of one data set.
 
 
 @dataclass(frozen=True)
@@ -100,15 +99,10 @@ def calibrate(
     checks, replicate = checks_for(fit.model, strata), replicator(fit)
     run = partial(run_tasks, n_jobs=n_jobs, progress=progress, prefer=sharing_for(fit.nobs))
     evidence = Evidence(replicate.observed, strata, Stream.LATENT.generator(seed), replicate.refits)
-    sets = [[check.components(evidence) for check in checks]]
-    estimates = {}
-    task = partial(_simulate, replicate, checks, strata, seed)
-    for number, outcome in enumerate(run(task, range(simulations), label="Simulations")):
-        if outcome is not None:
-            estimates[number] = outcome[0]
-            sets.append(outcome[1])
-
-    statistics = np.array([_statistics([views[j] for views in sets]) for j in range(len(checks))])
+    views = [check.components(evidence) for check in checks]
+    outcomes = run(partial(_simulate, replicate, checks, strata, seed), range(simulations), label="Simulations")
+    estimates = {number: outcome[0] for number, outcome in enumerate(outcomes) if outcome}
+    statistics = _statistics(np.array([_as_row(views), *(outcome[1] for outcome in outcomes if outcome)]), views)
     maxima = statistics.max(axis=0)  # (sets,) over the checks. The observed set is the first.
     results = {}
     for check, statistic in zip(checks, statistics[:, 0].tolist(), strict=True):
@@ -122,16 +116,20 @@ def calibrate(
 
 def _simulate(
     replicate: Replicator, checks: list[Check], strata: Strata, seed: int, number: int
-) -> tuple[np.ndarray, Views] | None:
-    """The estimates and every check's views in simulated set `number`; None if its refit fails."""
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The estimates in simulated set `number`, and the row of its views. None if its refit fails."""
     rng = Stream.SIMULATIONS.generator(seed, number)
     solution = replicate(rng)
     if solution is None:
         return None
     evidence = Evidence(solution, strata, rng, replicate.refits)
-    views = [check.components(evidence) for check in checks]
-    finite = np.isfinite(np.concatenate([view.ravel() for each in views for view in each])).all()
-    return (solution.entries, views) if finite else None
+    row = _as_row([check.components(evidence) for check in checks])
+    return (solution.entries, row) if np.isfinite(row).all() else None
+
+
+def _as_row(views: list[list[np.ndarray]]) -> np.ndarray:
+    """Every view of every check in one data set, end to end. One array is quick to send to another process."""
+    return np.concatenate([view.ravel() for each in views for view in each])
 
 
 def _revisit(
@@ -145,13 +143,15 @@ def _revisit(
     return function(replicate.restore(rng, estimate[1]), rng)
 
 
-def _statistics(sets: Sequence[list[np.ndarray]]) -> np.ndarray:
-    """(sets,) a check's statistic in each data set: that of its most extreme view.
+def _statistics(rows: np.ndarray, views: list[list[np.ndarray]]) -> np.ndarray:
+    """(checks, sets) each check's statistic in each data set: that of its most extreme view.
 
-    The cube root makes a χ²-like distance nearly normal, so that views of different sizes can be compared.
+    The `rows` are those of `_as_row`, and any one set's `views` tell where to cut them. The cube root makes a χ²-like
+    distance nearly normal, so that views of different sizes can be compared.
     """
-    views = (np.reshape(view, (len(sets), -1)) for view in zip(*sets, strict=True))
-    return np.max([studentise(np.cbrt(quadratic_forms(view))) for view in views], axis=0)
+    parts = np.split(rows, np.cumsum([view.size for each in views for view in each])[:-1], axis=1)
+    distances = (studentise(np.cbrt(quadratic_forms(part))) for part in parts)
+    return np.array([np.max([next(distances) for _ in each], axis=0) for each in views])
 
 
 def quadratic_forms(components: np.ndarray) -> np.ndarray:

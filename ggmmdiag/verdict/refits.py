@@ -1,9 +1,9 @@
 """Fitting the models that could mend a misfit, each with no more effort than its prospects deserve."""
 
+from collections.abc import Iterable
 from functools import partial
 from math import inf
-from operator import call
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 from core_fit import (
     Fit,
@@ -21,6 +21,8 @@ from ggmmdiag.common.quiet import quiet
 
 # A quick fit can miss the highest maximum. So any option whose quick BIC is within this of the best gets a search.
 _CONTENDS = 15
+
+Effort = Literal["quick", "brief", "whole"]
 
 
 class Contest(NamedTuple):
@@ -47,26 +49,39 @@ def fit_contenders(
     run = partial(run_tasks, label="Remedies", n_jobs=n_jobs, progress=progress, prefer=sharing_for(fit.nobs))
     order = costliest_first(models)
 
-    def fitted(codes: list[str], brief: bool) -> dict[str, Fit | str]:
-        codes = [code for code in order if code in codes]
-        task = partial(fit_remedy, refit=refit, seed=seed, n_jobs=n_jobs if len(codes) == 1 else 1, brief=brief)
-        return dict(zip(codes, run(task, [models[code] for code in codes]), strict=True))
+    def tried(efforts: dict[str, Effort]) -> dict[str, Fit | str | float]:
+        """One round, in which the models share the cores. A model that is alone has them all."""
+        codes = [code for code in order if code in efforts]
+        task = partial(_try, fit.solution, refit, seed, n_jobs if len(codes) == 1 else 1)
+        return dict(zip(codes, run(task, [(models[code], efforts[code]) for code in codes]), strict=True))
+
+    def fitted(codes: Iterable[str], effort: Effort) -> dict[str, Fit | str]:
+        return _without_bics(tried(dict.fromkeys(codes, effort)))
 
     quickly = () if refit == "all" else (1, fit.model.classes)  # The numbers of classes that have a quick fit.
     contested = {code for each in contests if len(each.rivals) > 1 or each.bar < inf for code in each.rivals}
     screened = {code for code in contested if models[code].classes in quickly}
     # The others need their search in any case. Made now, it keeps the cores busy while the slowest quick fit ends.
-    first = {
-        code: partial(_quick_bic, fit.solution, seed, models[code])
-        if code in screened
-        else partial(fit_remedy, models[code], refit, seed=seed, n_jobs=1, brief=True)
-        for code in (order if screened else ())
-    }
-    outcomes: dict[str, Any] = dict(zip(first, run(call, list(first.values())), strict=True))
-    quick = {code: outcomes.pop(code) for code in screened}
-    while codes := list(dict.fromkeys(code for each in contests for code in _next_to_fit(each, quick, outcomes))):
-        outcomes.update(fitted(codes, brief=refit != "all"))
-    return outcomes if refit == "all" else outcomes | fitted(_unfinished_leaders(outcomes), brief=False)
+    first = tried({code: "quick" if code in screened else "brief" for code in order}) if screened else {}
+    quick, outcomes = {code: bic for code, bic in first.items() if isinstance(bic, float)}, _without_bics(first)
+    while codes := [code for each in contests for code in _next_to_fit(each, quick, outcomes)]:
+        outcomes |= fitted(codes, "whole" if refit == "all" else "brief")
+    return outcomes if refit == "all" else outcomes | fitted(_unfinished_leaders(outcomes), "whole")
+
+
+def _try(
+    like: Solution, refit: bool | str, seed: int, n_jobs: int | None, task: tuple[GrowthMixture, Effort]
+) -> Fit | str | float:
+    """The BIC of a quick fit from the solution `like`, or else the outcome of `fit_remedy`."""
+    model, effort = task
+    if effort != "quick":
+        return fit_remedy(model, refit, seed=seed, n_jobs=n_jobs, brief=effort == "brief")
+    with quiet():
+        return float(found.bic) if (found := screen(model, like, seed)) else inf
+
+
+def _without_bics(found: dict[str, Fit | str | float]) -> dict[str, Fit | str]:
+    return {code: outcome for code, outcome in found.items() if not isinstance(outcome, float)}
 
 
 def _unfinished_leaders(outcomes: dict[str, Fit | str]) -> list[str]:
@@ -78,11 +93,6 @@ def _unfinished_leaders(outcomes: dict[str, Fit | str]) -> list[str]:
         if len(fit.starts) < default_starts(fit.model)
         and all((bic_gain(fit, other) or 0) <= _CONTENDS for other in fits.values())
     ]
-
-
-def _quick_bic(like: Solution, seed: int, model: GrowthMixture) -> float:
-    with quiet():
-        return found.bic if (found := screen(model, like, seed)) else inf
 
 
 def _next_to_fit(contest: Contest, quick: dict[str, float], outcomes: dict[str, Fit | str]) -> list[str]:
