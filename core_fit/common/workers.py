@@ -2,8 +2,8 @@
 
 Work that is largely Python needs processes, and a new process needs some seconds to import the package. A pool would
 leave the caller idle for that time. Here the caller starts on the tasks at once, and each worker joins in as soon as it
-is ready. So sharing never costs much, and idle workers are kept for the next
-list. Whatever goes wrong in a worker, the caller does those tasks itself, and so raises any error in the usual way.
+is ready. So sharing never costs much, and idle workers are kept for the next list. Whatever goes wrong in a worker,
+the caller does those tasks itself, and so raises any error in the usual way.
 """
 
 import atexit
@@ -16,7 +16,6 @@ import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from importlib import import_module
 from time import perf_counter, sleep
 from typing import IO, Any, cast
@@ -55,7 +54,7 @@ def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
     """A worker's life: get ready, then do each chunk of tasks that comes, until its caller goes."""
     from numba.core.registry import cpu_target
 
-    _inside.task, unpack_function = True, lru_cache(maxsize=1)(_unpack)
+    _inside.task = True
     cpu_target.target_context.refresh()  # The first kernel would otherwise wait for this.
     for name in pickle.load(requests):
         with suppress(Exception):
@@ -64,12 +63,13 @@ def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
     gc.enable()
     _send(replies, True)
     while True:
-        packed, tasks, said = pickle.load(requests)
+        job, chunk, said = pickle.load(requests)
         notices.forget_notices()
         notices.SAID.update(said)
         try:
-            function = unpack_function(packed)
-            reply = _pack([function(_unpack(task)) for task in tasks])
+            if job:
+                function, tasks = _unpack(job)
+            reply = _pack([function(tasks[i]) for i in chunk])
         except Exception:
             reply = None
         _send(replies, (reply, notices.SAID - said))
@@ -110,9 +110,12 @@ class _Worker:
             pickle.load(self._replies)
         self.ready.set()
 
-    def run(self, function: bytes, tasks: list[bytes]) -> list | None:
-        """The results of these tasks, or None if one of them raised an error."""
-        _send(self._requests, (function, tasks, set(notices.SAID)))
+    def run(self, job: bytes | None, chunk: list[int]) -> list | None:
+        """The results of the tasks with these numbers, or None if one of them raised an error.
+
+        `job` is the function and all its tasks, packed. With None the worker goes on with the one that it has.
+        """
+        _send(self._requests, (job, chunk, set(notices.SAID)))
         reply, said = pickle.load(self._replies)
         notices.SAID.update(said)
         return reply and _unpack(reply)
@@ -224,13 +227,15 @@ class _Job:
         return [self._results[i] for i in range(len(self._tasks))]
 
     def _hand_out(self, workers: int) -> list[threading.Thread]:
+        if workers < 1:
+            return []
         try:  # Now, since the tasks may change as they run: their objects keep what they have computed.
-            packed = _pack(self._function), [_pack(task) for task in self._tasks]
+            job = _pack((self._function, self._tasks))  # In one piece, what they share is packed once.
         except Exception:
             return []
         source = getattr(self._function, "func", self._function)
         _CREW.modules |= {getattr(source, "__module__", __name__)} - {"__main__"}
-        threads = [threading.Thread(target=self._employ, args=packed, daemon=True) for _ in range(workers)]
+        threads = [threading.Thread(target=self._employ, args=[job], daemon=True) for _ in range(workers)]
         for thread in threads:
             thread.start()
         return threads
@@ -253,7 +258,7 @@ class _Job:
         done, seconds = len(self._results), perf_counter() - self._began
         return seconds * len(self._tasks) / done if done > 5 and seconds > 0.25 * _WORTH_A_WORKER else seconds
 
-    def _employ(self, function: bytes, tasks: list[bytes]) -> None:
+    def _employ(self, job: bytes | None) -> None:
         worker, chunk, size = None, list[int](), 1
         try:
             while not ((worker := worker or _CREW.take(self._expected_seconds())) and worker.ready.is_set()):
@@ -262,9 +267,10 @@ class _Job:
             self._working.add(worker)
             while chunk := self._take(size):
                 began = perf_counter()
-                if (results := worker.run(function, [tasks[i] for i in chunk])) is None:
+                if (results := worker.run(job, chunk)) is None:
                     return
                 self._record(chunk, results)
+                job = None
                 # Long chunks save messages, but they must shrink towards the end, so that all finish together.
                 fitting = _CHUNK_SECONDS * len(chunk) / (perf_counter() - began)
                 size = max(1, int(min(fitting, len(self._waiting) / (2 * len(self._working) + 1))))
