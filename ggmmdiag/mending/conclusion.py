@@ -16,7 +16,7 @@ from ggmmdiag.verdict.class_match import DECISIVE_BIC, LARGEST_SHIFT, LEAST_AGRE
 
 Conclusion = Literal["hold", "shift", "fewer", "more", "undecided"]
 
-_SMALL_CLASS = 0.05
+_SMALL_CLASS, _HANDFUL = 0.05, 5  # A class is small with under this share of the subjects, or under this number.
 _NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 # What a step gives the model, by its cause. A step that sets a family or a process is named after that.
 _FEATURES = {
@@ -65,13 +65,19 @@ def headline(conclusion: Conclusion, search: Search, end: Checked, bics: pd.Seri
     if conclusion == "fewer":
         return f"{yours} are not {'all ' * (mended > 1)}needed: {best}{having} fit{'s' * (mended == 1)} better."
     if conclusion == "more":
+        if few := _handfuls(end.fit):
+            return (
+                f"With {features or 'the same model'}, {best} fit better than your {_in_words(given)}. But "
+                f"{_in_words(len(few))} of them hold{'s' * (len(few) == 1)} under {_in_words(_HANDFUL)} subjects, who "
+                "may only be outliers."
+            )
         return f"{yours} {'is' if given == 1 else 'are'} too few: {best}{having} fit better."
     if conclusion == "undecided":
         if mended == given:
             return "The search could not go far enough to say whether your classes survive."
         gap = bics[given] - bics[mended]
         return (
-            f"The data cannot tell your {classes_in_words(given)} from {_NUMBERS[mended] if mended < 10 else mended}: "
+            f"The data cannot tell your {classes_in_words(given)} from {_in_words(mended)}: "
             f"{f'in a model{having}, ' * bool(features)}they differ by only {gap:.1f} in BIC."
         )
     if conclusion == "shift":
@@ -89,7 +95,16 @@ def headline(conclusion: Conclusion, search: Search, end: Checked, bics: pd.Seri
 
 def classes_in_words(count: int) -> str:
     """Such as "one class" or "three classes"."""
-    return f"{_NUMBERS[count] if count < len(_NUMBERS) else count} class{'es' * (count > 1)}"
+    return f"{_in_words(count)} class{'es' * (count > 1)}"
+
+
+def _in_words(count: int) -> str:
+    return _NUMBERS[count] if count < len(_NUMBERS) else str(count)
+
+
+def _handfuls(fit: Fit) -> dict[int, int]:
+    """The classes that hold only a few subjects, each with about how many."""
+    return {k: round(size) for k, size in fit.posterior.sum().items() if round(size) < _HANDFUL}
 
 
 def _features(steps: tuple[Step, ...], fit: Fit) -> str:
@@ -162,15 +177,25 @@ def _about_classes(fit: Fit) -> Iterator[str]:
     """Classes that are small, or that follow the same curve."""
     if fit.model.classes == 1:
         return
+    few = _handfuls(fit)
     for k, share in fit.class_shares.items():
-        if share < _SMALL_CLASS:
-            yield f"Class {k} of the mended model has only {share:.1%} of the subjects. It may be a set of outliers."
-    curves, reach = fit.trajectories(level=None).groupby("class"), LARGEST_SHIFT * fit.model.panel.y.std()
+        if k in few or share < _SMALL_CLASS:
+            size = few.get(k, f"{share:.1%}")
+            yield f"Class {k} of the mended model has only {size} of the subjects. It may be a set of outliers."
+    curves = fit.trajectories(level=None).groupby("class")
     for pair in combinations(fit.class_shares.index, 2):
         times = np.union1d(*(times_seen(fit, k) for k in pair))
         first, second = (np.interp(times, curves.get_group(k)["time"], curves.get_group(k)["mean"]) for k in pair)
-        if np.abs(first - second).max() <= reach and (fit.model.residual_by_class or fit.model.random_by_class):
+        alike = np.abs(first - second).max() <= LARGEST_SHIFT * _spread_in(fit, pair)
+        if alike and (fit.model.residual_by_class or fit.model.random_by_class):
             yield (
                 f"Classes {listing(pair)} of the mended model have nearly the same mean curve, and differ in their "
                 "spread alone. They are not different courses over time."
             )
+
+
+def _spread_in(fit: Fit, classes: tuple[int, ...]) -> float:
+    """The SD of the outcome in these classes together. Beside a third with far larger values, any two look alike."""
+    panel = fit.model.panel
+    weights = fit.solution.posterior[np.subtract(classes, 1)].sum(axis=0)[panel.owner] + 1e-300
+    return float(np.average((panel.y - np.average(panel.y, weights=weights)) ** 2, weights=weights) ** 0.5)

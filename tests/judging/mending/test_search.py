@@ -151,3 +151,25 @@ def test_a_plan_is_retold_with_one_step_for_each_cause():
         ("residual_by_class", ["residual_by_class"]),
         ("random_effects", ["random"]),
     ]
+
+
+def at_levels(levels, spreads, seed=0):
+    """A subject for each level, with six visits that scatter about it."""
+    y = np.random.default_rng(seed).normal(np.array(levels)[:, None], np.array(spreads)[:, None], (len(levels), 6))
+    return pd.DataFrame({"id": np.arange(y.size) // 6, "t": np.arange(y.size) % 6, "y": y.ravel()})
+
+
+def test_a_handful_of_outliers_is_not_announced_as_a_missing_class():
+    fit = quiet_fit(model(at_levels([0] * 28 + [30] * 2, [1] * 30), random="1"))
+    mending = gd.mend(fit, keep=(*PLAIN, "transform"), **QUICK)
+    assert mending.conclusion == "more"
+    assert mending.sentence.endswith("But one of them holds under five subjects, who may only be outliers.")
+    assert any("has only 2 of the subjects" in note for note in mending.notes)
+
+
+@pytest.mark.parametrize(("level", "alike"), [(0, True), (10, False)])
+def test_two_classes_are_alike_by_their_own_spread_whatever_a_third_holds(level, alike):
+    data = at_levels([0] * 150 + [level] * 150 + [1000] * 50, [0.3] * 150 + [3] * 200)
+    fit = quiet_fit(model(data, classes=3, random="0", residual_by_class=True))
+    mending = gd.mend(fit, keep=(*PLAIN, "transform", "classes", "formula", "variance"), **QUICK)
+    assert any("spread alone" in note for note in mending.notes) == alike
