@@ -35,7 +35,8 @@ def freer_means(model: GrowthMixture) -> Iterator[Change]:
 def flexible_means(model: GrowthMixture) -> Iterator[Change]:
     """Splines of time, and a mean for each time, in place of the model's terms of time."""
     size = max(_spline_size(model, "formula"), len(_time_terms(model, "formula")), _CUBIC)
-    terms = [*_splines(model, size + 2, 2 * size + 2), *_free_times(model)]
+    splines = _splines(model, size + 2, 2 * size + 2)
+    terms = [*splines, *_free_times(model, splines_run_out=len(splines) < 2)]
     changes = [_without_time(model, "common") | _in_place_of_time(model, "formula", term) for term in terms]
     if any(_is_valid(change, model) for change in changes):
         yield from changes
@@ -58,13 +59,18 @@ def freer_variances(model: GrowthMixture) -> Iterator[Change]:
 
 
 def _splines(model: GrowthMixture, *sizes: int) -> list[str]:
-    """Splines of time with these numbers of columns, where that is fewer than a free value at each time needs."""
-    return [f"bs({quote(model.time)}, df={size})" for size in sizes if size < len(model.panel.times) - 1]
+    """Splines of time with these numbers of columns, where that is fewer than a free value at each time needs.
+
+    With more than two knots to three times, a spline would also swing wildly between the times at either end.
+    """
+    times = len(model.panel.times)
+    return [f"bs({quote(model.time)}, df={size})" for size in sizes if size <= min(times - 2, 2 + 2 * times / 3)]
 
 
-def _free_times(model: GrowthMixture) -> list[str]:
-    panel = model.panel
-    return [f"C({quote(model.time)})"] * (panel.shared_times and len(panel.times) <= _MOST_FREE_TIMES)
+def _free_times(model: GrowthMixture, splines_run_out: bool = False) -> list[str]:
+    """The term for a free value at each time, if the times are shared, and few or beyond what a spline can follow."""
+    is_apt = model.panel.shared_times and (splines_run_out or len(model.panel.times) <= _MOST_FREE_TIMES)
+    return [f"C({quote(model.time)})"] * is_apt
 
 
 def _time_terms(model: GrowthMixture, argument: str) -> list[str]:

@@ -88,6 +88,18 @@ def test_a_spline_or_free_means_follow_a_cubic(shared, others):
     assert min(each.fit().bic for each in models) < start.fit().bic - 100
 
 
+@pytest.mark.parametrize(("times", "size"), [(12, 4), (20, 8), (24, 8), (40, 18)])
+def test_no_advised_spline_swings_between_the_times(times, size):
+    start = model(many_times(np.tile(np.arange(times), (20, 1))), f"y ~ bs(t, df={size})", random="1")
+    options = {each.formula: each for each in mended(start, "trajectory")}
+    splines = [each for formula, each in options.items() if "bs(" in formula]
+    assert splines
+    assert len(splines) == 2 or "y ~ C(t)" in options
+    for each in splines:
+        widths = quiet_fit(each.replace(random="0")).trajectories().eval("upper - lower")
+        assert widths.max() < 4 * widths.iloc[0]  # With 18 columns for 20 times it is 40 times as wide.
+
+
 @pytest.mark.parametrize("outcome", [lambda y: y - 3, lambda y: 1e-4 * y, np.round, lambda y: y - y.min()])
 def test_the_advised_transforms_suit_an_outcome_that_is_not_positive(outcome):
     data = one_class("wang_brown", 100)
