@@ -38,4 +38,5 @@ class RandomEffects(Check):
         return ratio_effect(float(ratio), f"The variance between subjects' {trait}")
 
     def proposals(self, evidence: Evidence) -> Iterator[Proposal]:
-        return propose(self.model, ["random_effects"], ("serial_correlation", "residual_over_time"))
+        # Classes that change at different rates also make the subjects' slopes vary.
+        return propose(self.model, ["random_effects"], ("serial_correlation", "residual_over_time", "classes"))

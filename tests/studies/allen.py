@@ -60,7 +60,8 @@ def _recover(n, missing, noise, sampling, seed):
         "Bias of Θ in posterior SDs": ((fit.params - truth) / fit.bse)[spreads].mean(),
         "Mean absolute error": np.abs(fit.params - truth).mean(),
         "Least ESS": fit.convergence["ess_bulk"].min(),
-        "Coverage by maximum likelihood": _covers(maximum, truth).mean(),
+        "Maximum likelihood gives intervals": (measured := maximum.bse.notna().any()),
+        "Their coverage": _covers(maximum, truth)[maximum.bse.notna()].mean() if measured else np.nan,
         # Twice the gain over the truth is about χ² on 70 degrees of freedom, if the data follow the model as fitted.
         "Likelihood ratio": 2 * (maximum.llf - model.at(dict(zip(model.param_names, truth, strict=True))).llf),
     }
@@ -89,7 +90,7 @@ def recovery(options):
         coverage = found["Coverage"]
         rows.append(
             {"Data": name, "Sets": len(found), **found.mean(), "SE of coverage": coverage.sem()}
-            | {"First ten sets": coverage[:10].mean(), "Met": coverage.mean() >= least}
+            | {"Met": coverage.mean() >= least}
         )
         print(rows[-1], flush=True)
     show("Three classes, 70 parameters", rows)

@@ -73,6 +73,13 @@ def test_a_remedy_for_serial_correlation_keeps_the_changing_variance(changing):
     assert all(getattr(each, name) == value for each in models for name, value in changing.items())
 
 
+def test_a_missing_class_is_tried_where_only_the_slopes_seem_to_vary():
+    ratings = model(gd.datasets.simulated("ordinal", 2, n=500), family="ordinal", random="1")
+    report = gd.diagnose(ratings, simulations=19, seed=0, n_jobs=1)
+    assert not any(check.flagged for name, check in report.checks.items() if name.startswith("level2"))
+    assert (report.findings[0].cause, report.findings[0].checks) == ("classes", ("random_effects",))
+
+
 def test_processes_follow_a_random_quadratic():
     start = model(many_times(np.tile(np.arange(8.0), (30, 1))), random="1 + t + I(t**2)")
     assert [each.process for each in mended(start, "random_effects")] == ["brownian", "exponential", "smooth"]
