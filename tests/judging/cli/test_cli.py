@@ -1,5 +1,6 @@
 import inspect
 import json
+import signal
 import time
 
 import pytest
@@ -171,6 +172,15 @@ def test_a_bad_flag_gives_one_message(capsys):
     assert capsys.readouterr().err.count("\n") == 1
 
 
+@pytest.fixture
+def heeding_ctrl_c():
+    """Python's usual response to Ctrl-C, which a process started in a shell's background lacks."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.mark.usefixtures("heeding_ctrl_c")
 def test_ctrl_c_stops_the_job_even_from_a_finalizer(monkeypatch, capsys):
     class Interrupted:
         def __del__(self):
