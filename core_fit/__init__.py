@@ -24,10 +24,11 @@ from .data.panel import Panel, time_label
 from .data.rows import plain_column
 from .data.survey import WEIGHT_0, Survey
 from .data.survival import Survival
-from .data.ties import ConstantVisits, binary_sentence, constant_visits
+from .data.ties import ConstantVisits, binary_sentence, constant_visits, unchanging_subjects
 from .families import GED, Binary, Censored, NegativeBinomial, Ordinal, Poisson, Quantile, SkewNormal, SkewT
 from .families.latent import Residuals
 from .families.score_terms import Hermite, PolynomialSums, Scores, VisitTerms
+from .families.uneven import has_visits_to_spare
 from .formulas import Design, columns_of, parse_formula, parse_terms, quote
 from .formulas.editing import edit_terms, terms_in
 from .formulas.in_words import column_in_words, outcome_in_words, terms_in_words

@@ -39,7 +39,7 @@ def _old_faults(fit: Fit, saved_format: int) -> Iterator[str]:
     yield from panel.reading.warnings()
     yield from [*_summaries_in_terms(fit), *_extreme_membership(fit)] if is_first else panel.survey.warnings()
     # An earlier release did not look for every oddity of the data, such as late entry.
-    yield from (text for text in about_data(panel, fit.model.family) if text not in fit.warnings)
+    yield from (text for text in about_data(panel, fit.solution.problem.family) if text not in fit.warnings)
     yield from _degenerate_estimates(fit) if is_first else ()
     yield from _unseen_collapse(fit)
     yield from _short_of_ar1_maximum(fit) if is_first else _missed_step(fit)

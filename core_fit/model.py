@@ -73,6 +73,9 @@ class GrowthMixture:
         cluster: The column of the units in which subjects were sampled, such as schools.
         strata: The column of the strata within which those units were sampled. With any of these three, standard
             errors and the verdict allow for the design.
+        own_variance: Whether each subject has a residual variance of its own, so that some scatter more than others.
+        outliers: Whether any single visit may be an outlier; `fit.outliers` then says which. This and `own_variance`
+            need the normal or the censored family, and all classes share their parameters.
 
     Each argument is also an attribute.
 
@@ -115,6 +118,8 @@ class GrowthMixture:
         weights: str | None = None,
         cluster: str | None = None,
         strata: str | None = None,
+        own_variance: bool = False,
+        outliers: bool = False,
     ) -> None:
         if not isinstance(data, pd.DataFrame) or data.empty:
             what = "has no rows" if isinstance(data, pd.DataFrame) else f"is a {type(data).__name__}"
@@ -324,6 +329,10 @@ def estimate(
     """What `model.fit` returns, for work on the user's behalf: the warnings stay in the fit, and are not raised."""
     family = model._problem.family
     method = check_choice(method or family.methods[0], "method", ["ml", "mcmc"])
+    if method == "mcmc" and (uneven := model._problem.uneven):
+        raise InputError(
+            f'{uneven.arguments} cannot be fitted with method="mcmc". Use "ml", or family="t" or "median".'
+        )
     if method not in family.methods:
         raise InputError(
             f'family={as_code(family)} cannot be fitted with method="{method}". Use "{family.methods[0]}".'
@@ -406,7 +415,7 @@ def can_be_sampled(model: GrowthMixture) -> bool:
         refuse_unsupported(model._problem)
     except InputError:
         return False
-    return "mcmc" in model.family.methods and not model.panel.survey.is_complex
+    return "mcmc" in model._problem.family.methods and not model.panel.survey.is_complex
 
 
 def with_origin(model: GrowthMixture, origin: Origin | None) -> GrowthMixture:

@@ -42,15 +42,29 @@ class BruteForce:
         effects = design @ (vectors * np.sqrt(np.maximum(values, 0))) @ u.T
         return self._linear("mean", k, rows)[:, None] + effects, special.softmax(-(u**2).sum(axis=1) / 2)
 
-    def _chances(self, y, eta, rows, k):
-        """The probability of y given η, or its density where a censored value is exact."""
+    def _factors(self, k):
+        """Values of a subject's own factor f, and their weights."""
+        spread = self._of("residual", k).get("spread")
+        u = np.linspace(-6, 6, 25 if spread else 1)
+        return zip(np.exp((spread or 0) * u), special.softmax(-(u**2) / 2), strict=True)
+
+    def _censored(self, y, mean, sd):
+        options, half = self.options, self.options.get("step", 0) / 2
+        low = np.where(y <= options["lower"], -np.inf, y - half)
+        high = np.where(y >= options["upper"], np.inf, y + half)
+        inside = special.ndtr((high - mean) / sd) - special.ndtr((low - mean) / sd)
+        return np.where(low == high, np.exp(-(((y - mean) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi)), inside)
+
+    def _chances(self, y, eta, rows, k, f):
+        """The probability of y given η and f, or its density where a censored value is exact."""
         options = self.options
         if self.kind == "censored":
-            sd, half = np.sqrt(self._of("residual", k)["var"]), options.get("step", 0) / 2
-            low = np.where(y <= options["lower"], -np.inf, y - half)
-            high = np.where(y >= options["upper"], np.inf, y + half)
-            inside = special.ndtr((high - eta) / sd) - special.ndtr((low - eta) / sd)
-            return np.where(low == high, stats.norm.pdf(y, eta, sd), inside)
+            variance, outlier = self._of("residual", k)["var"], self._of("outlier", k)
+            usual = self._censored(y, eta, f * np.sqrt(variance))
+            if not outlier:
+                return usual
+            outlying = self._censored(y, eta + f * outlier["mean"], f * np.sqrt(variance + outlier["var"]))
+            return usual + outlier["share"] * (outlying - usual)
         if self.kind in ("binary", "ordinal"):
             cdf = special.ndtr if options.get("link") == "probit" else special.expit
             cuts = np.array([-np.inf, *(self._of("threshold", k).values() or [0.0]), np.inf])
@@ -68,16 +82,18 @@ class BruteForce:
         first, logs, logits = np.unique(data.id, return_index=True)[1], [], []
         for k in range(1, self.classes + 1):
             eta, weights = self._curves(data, k)
-            logs.append(
-                np.log(np.multiply.reduceat(self._chances(data[["y"]].to_numpy(), eta, data, k), first) @ weights)
-            )
+            y, factors = data[["y"]].to_numpy(), self._factors(k)
+            given = sum(w * np.multiply.reduceat(self._chances(y, eta, data, k, f), first) for f, w in factors)
+            logs.append(np.log(given @ weights))
             logits.append(self._linear("membership", k, data.iloc[first]))
         return (logs + special.log_softmax(logits, axis=0)).T
 
     def distribution(self, row, k, values):
         """(values,) the probability of each value in class k, at a frame of one row."""
         eta, weights = self._curves(row, k)
-        return self._chances(np.asarray(values)[:, None], eta, row, k) @ weights
+        return (
+            sum(w * self._chances(np.asarray(values)[:, None], eta, row, k, f) for f, w in self._factors(k)) @ weights
+        )
 
 
 def _term(rows, term):

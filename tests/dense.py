@@ -1,6 +1,7 @@
 """Slow, direct formulas that read a fit only through its named parameters."""
 
 import re
+from itertools import product
 
 import formulaic
 import numpy as np
@@ -97,7 +98,23 @@ class Dense:
             self.theta(k, self.times[rows]),
         )
 
+    def uneven_terms(self, rows, k):
+        """For each value of u on a grid and each pattern h of outliers: log P(u, h, y), h, and E(b | u, h, y)."""
+        residual, Z, psi, theta = self.parts(rows, k)
+        u = np.linspace(-7, 7, 57 if self.model.own_variance else 1)
+        f = np.exp(self.get("residual", k, ".spread") * u)[:, None, None]
+        h = np.array(list(product(range(1 + self.model.outliers), repeat=len(rows))))
+        share, mean, variance = (self.get("outlier", k, name) for name in (".share", ".mean", ".var"))
+        omega = Z @ psi @ Z.T + f[..., None] ** 2 * (theta + variance * h[:, None] * np.eye(len(rows)))
+        left = residual - f * h * mean
+        solved = np.linalg.solve(omega, left[..., None])[..., 0]
+        logs = -((left * solved).sum(axis=-1) + np.linalg.slogdet(2 * np.pi * omega)[1]) / 2
+        logs += special.log_softmax(-(u**2) / 2)[:, None] + stats.bernoulli.logpmf(h, share).sum(axis=1)
+        return logs, h, solved @ Z @ psi
+
     def log_density(self, rows, k):
+        if self.model.own_variance or self.model.outliers:
+            return special.logsumexp(self.uneven_terms(rows, k)[0])
         residual, Z, psi, theta = self.parts(rows, k)
         d, df = self.S.loc[rows].to_numpy() @ self.coefficients("skew", k, self.S), self.get("df", k, "", None)
         omega = Z @ psi @ Z.T + theta + np.outer(d, d)

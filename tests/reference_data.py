@@ -27,6 +27,11 @@ def pbc():
     return data.assign(y=np.log(data.bili), t=data.day / 365.25, stop=data.futime / 365.25, died=(data.status == 2) * 1)
 
 
+def pbc_visits(count):
+    """Each subject's first so many visits."""
+    return lambda: pbc().groupby("id").head(count)
+
+
 def fertility():
     from ggmmdiag import datasets
 
@@ -54,6 +59,27 @@ def cholesterol():
     return data.assign(id=data.newid, y=data.cholst / 100, t=(data.year - 5) / 10)
 
 
+def btheb():
+    visits = dict(zip(["bdi.pre", "bdi.2m", "bdi.4m", "bdi.6m", "bdi.8m"], range(0, 10, 2), strict=True))
+    data = _read("btheb.csv").melt(["id", "drug", "length", "treatment"], var_name="t", value_name="y")
+    return data.assign(t=data.t.map(visits)).dropna(subset="y")
+
+
+def alcohol():
+    data = _read("alcohol.csv")
+    return data.assign(y=data.alcohol, t=data.year - 1)
+
+
+def montreal():
+    data = _read("montreal.csv")
+    return data.assign(y=data.opposition).dropna(subset=["y", "t"])
+
+
+def maths():
+    data = _read("eclsk.csv")
+    return data.assign(y=data.math, t=(data.months - 60) / 12).dropna(subset=["y", "t"])
+
+
 def seizures():
     data = _from_r("MASS", "epil", "subject period y trt base age")
     return data.assign(id=data.subject, t=data.period - 1)
@@ -79,6 +105,7 @@ MMSE = {"formula": "MMSE ~ t + I(t**2)", "transform": Spline([20, 26, 28])}
 FRAMINGHAM = {"common": "sex + age"}
 OCCASIONS = {"formula": "np.log(y) ~ 0 + C(t)", "random": "0", "residual_cov": "unstructured"}
 POISSON, CESD = {"family": "poisson", "random": "0"}, {"formula": "CESD ~ t", "random": "1"}
+BROWNIAN = {"process": "brownian"}
 BY_CLASS = {"random_by_class": True, "residual_by_class": True}
 
 #: name: (data, arguments, log-likelihood, parameters), from lcmm 2.2.1, nlme, OpenMx, sn, Mplus, flexmix, pscl,
@@ -140,8 +167,20 @@ MAXIMA = {
     "cesd censored": (paquid, {**CESD, "family": Censored(0)}, -6568.4459, 4),
     "cesd steps": (paquid, {**CESD, "family": Censored(0, step=1)}, -6546.6222, 4),
     "cesd negative binomial": (paquid, {**CESD, "family": "negative_binomial"}, -6423.8397, 4),
+    "cholesterol own variance": (cholesterol, {"own_variance": True}, -154.9448, 7),
+    "cholesterol outliers": (cholesterol, {"outliers": True}, -156.3521, 9),
+    "pbc own variance": (pbc, {**BROWNIAN, "own_variance": True}, -1310.0756, 8),
+    "pbc six visits": (pbc_visits(6), BROWNIAN, -1178.2177, 7),
+    "pbc outliers": (pbc_visits(6), {**BROWNIAN, "outliers": True}, -1112.5777, 10),
+    "pbc both": (pbc_visits(4), {**BROWNIAN, "own_variance": True, "outliers": True}, -940.0088, 11),
     "mmse steps": (paquid, {**MMSE, "formula": "MMSE ~ t", "family": Censored(0, 30, 1), "random": "1"}, -4734.1901, 9),
 }
+
+
+def tolerance_of(name):
+    """How near a log-likelihood must come to the reference. Those of uneven errors are approximations."""
+    arguments = MAXIMA[name][1]
+    return 0.2 if "outliers" in arguments else 0.05 if "own_variance" in arguments else 0.01
 
 
 def model_of(name):

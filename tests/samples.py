@@ -49,6 +49,16 @@ def skewed(data, seed=0):
     return data.assign(y=data.y + np.abs(np.random.default_rng(seed).standard_t(3, data.id.max() + 1))[data.id])
 
 
+def uneven(n=200, seed=0, *, times=6, spread=0.0, share=0.0, apart=0.0):
+    """A line for each subject. Errors have an SD of 0.5 times exp(spread · u), and a share are `outlying`."""
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"id": np.repeat(np.arange(n), times), "t": np.tile(np.linspace(0, 5, times), n)})
+    b, high = rng.normal(size=(n, 2))[data.id], (rng.random(n) < 0.4)[data.id]
+    factor, outlying = np.exp(spread * rng.normal(size=n))[data.id], rng.random(len(data)) < share
+    errors = factor * (rng.normal(0, 0.5, len(data)) + outlying * rng.normal(0.5, 2.5, len(data)))
+    return data.assign(y=3 + apart * high + b[:, 0] + (0.3 + 0.2 * b[:, 1]) * data.t + errors, outlying=outlying)
+
+
 def recorded(kind, n=60, seed=0):
     """`two_classes` as a "score" from 0 to 8, a "tobit" that is not rounded, "yes" or no, a "rating", or a "count".
 

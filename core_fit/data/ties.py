@@ -52,6 +52,16 @@ def constant_visits(panel: Panel) -> ConstantVisits | None:
     return ConstantVisits(rows, sentence, bool(np.isin(panel.y[rows], bounds).all()))
 
 
+def unchanging_subjects(panel: Panel, bounds: tuple[float, float]) -> int:
+    """How many subjects keep one value, other than the `bounds`, over two visits more than the random effects.
+
+    It is 0 if they are so few that rounding explains them, and that they could not sway a fit.
+    """
+    first, spare = panel.y[panel.offsets[:-1]], panel.counts - len(panel.random.terms)
+    same = (np.bincount(panel.owner, panel.y != first[panel.owner]) == 0) & (spare >= 2) & ~np.isin(first, bounds)
+    return int(same.sum()) * bool(spare[same].sum() > 0.02 * np.maximum(spare, 0).sum())
+
+
 def _time(time: float) -> float | int:
     label = time_label(time)
     return float(label) if "." in label else int(label)

@@ -76,6 +76,17 @@ class RowLaw(NamedTuple):
     transformation: Transformation
 
 
+class UnevenKernels(NamedTuple):
+    """The kernels of a model with own variances or outliers, set up for one solution; see `problem.parts`."""
+
+    visit_means: Callable[[], np.ndarray]
+    draw: Callable[[np.ndarray, np.ndarray, np.ndarray, float], tuple[np.ndarray, np.ndarray]]
+    #: `ClassArrays.conditional`, given a draw.
+    conditional: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+    #: The arrays of the same solution with each subject's log factor (K, n) taken as known.
+    with_factors: Callable[[np.ndarray], "ClassArrays"]
+
+
 @dataclass(frozen=True, eq=False)
 class ClassArrays:
     """One vector of outcomes, and what the parameters say of each of its rows in each class."""
@@ -97,6 +108,7 @@ class ClassArrays:
     law: Callable[[], RowLaw]
     #: Runs `kernels.curve_scores`. It also returns the root of Psi (K, q, q) that it used.
     curve_scores: Callable[[], tuple[np.ndarray, np.ndarray, np.ndarray]]
+    uneven: UnevenKernels
 
     def predictor(self, effects: np.ndarray) -> np.ndarray:
         """(K, N) each subject's own curve η, given its random effects in each class (q, K, n)."""

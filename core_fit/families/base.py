@@ -8,13 +8,13 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 
 from ..common.wording import constructor_call
-from ..covariance import Structure
+from ..covariance import Process, Structure
 from ..covariance.diagonal import Constant
 from ..data.panel import Panel
 from ..kernels.nodes import Accuracy
 from ..parameters.entries import Entry
 from .arrays import ClassArrays, NormalDraws, RowLaw, SubjectEffects, Transformation
-from .latent import Latent
+from .latent import Latent, Residuals, residuals_of
 from .margin import Margin, NormalMargin
 from .score_terms import ScoreTerms, VisitTerms, subject_terms, visit_terms
 
@@ -29,6 +29,7 @@ class Numerics(NamedTuple):
     batch: int = 1024  # Subjects to handle at a time where each needs work for every posterior draw.
     starts: int = 20  # The default number of starts for each class of a mixture.
     single_starts: int = 12  # The most that a model with one class gets by default.
+    tolerated: float = 0.0  # The change in the log-likelihood, for 2,000 rows, that is not worth a finer rule.
 
 
 class FamilyPlugs(NamedTuple):
@@ -41,6 +42,7 @@ class FamilyPlugs(NamedTuple):
     describe: int = 0
     probability: int = 0
     pull: int = 0
+    given_factor: int = 0
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,10 @@ class Family(ABC):
     def plugs(self, structure: Structure) -> FamilyPlugs:
         """Compile what the likelihood needs."""
 
+    def plugs_for(self, structure: Structure, q: int, process: Process | None) -> FamilyPlugs:
+        """`plugs`, in a family whose code also depends on the number of random effects and on the process."""
+        return self.plugs(structure)
+
     def nodes(self, accuracy: Accuracy, dimensions: int) -> np.ndarray:
         """(nodes, dimensions) for integrating over the random effects; none if that has a closed form."""
         return np.zeros((0, 0))
@@ -197,6 +203,10 @@ class Family(ABC):
     @abstractmethod
     def latents(self, arrays: ClassArrays, rng: np.random.Generator) -> Iterator[Latent]:
         """Errors and random effects given the data, for the diagnostics: one exact answer, or draws to average."""
+
+    def residuals(self, arrays: ClassArrays, rng: np.random.Generator) -> Residuals:
+        """The residuals at both levels."""
+        return residuals_of(self.latents(arrays, rng))
 
     def score_terms(self, arrays: ClassArrays, rng: np.random.Generator) -> ScoreTerms:
         """The terms that the checks sum."""

@@ -18,6 +18,7 @@ from ..data.panel import Panel
 from ..kernels import intervals
 from ..kernels.gaussian import combine
 from ..kernels.intervals import CONSTANT, EXACT, HIGH, IN_HIGH, IN_LOG_VARIANCE, IN_LOW, LOW, OPEN
+from ..kernels.jit import helper
 from ..kernels.lanes import exp, gather, lanes, log, scatter_add, where
 from ..kernels.layout import MEANS, OCCASION, SEEN, UNIT, VARIANCE_TERMS, Blocks, Segments, Work
 from .arrays import ClassArrays, NormalDraws, RowLaw, Transformation
@@ -26,9 +27,43 @@ from .margin import Margin, NormalMargin
 from .recorded import Recorded
 
 # The columns of `Blocks.response`: whether the interval has no lower end, no upper end, or no width.
-_NO_LOW, _NO_HIGH, _NO_WIDTH = range(3)
+_NO_LOW, _NO_HIGH, NO_WIDTH = range(3)
 _REACH = 8.0  # SDs of the hidden value, beyond which it adds nothing to a mean.
 _MOST_STEPS = 500
+
+
+@helper
+def describe_intervals(data: Blocks, work: Work, at: Segments, values: np.ndarray, first: int, visits: int) -> None:
+    """Each visit's interval and σ. An exact value's constant is log H′(y) − log σ, and padding counts as exact."""
+    known, ends, slabs = lanes(work.known), lanes(data.y), data.visits.shape[0]
+    seen, response = lanes(data.visits), lanes(data.response)
+    for t in range(visits):
+        row = first + t
+        log_sd = 0.5 * log(gather(values[at.residual : at.variance], seen[row, OCCASION]))
+        log_sd += 0.5 * combine(seen, row, VARIANCE_TERMS, values, at.variance, at.process)
+        constant = lanes(work.warp)[row, 0] - log_sd if data.outcome.shape[0] else -log_sd
+        known[t, UNIT], known[t, EXACT] = exp(log_sd), response[row, NO_WIDTH] + 1.0 - seen[row, SEEN]
+        known[t, CONSTANT] = where(response[row, NO_WIDTH], constant, 0.0)
+        known[t, LOW] = where(response[row, _NO_LOW], -OPEN, ends[row])
+        known[t, HIGH] = where(response[row, _NO_HIGH], OPEN, ends[slabs + row])
+
+
+@helper
+def pull_intervals(data: Blocks, work: Work, at: Segments, values: np.ndarray, first: int, visits: int, k: int) -> None:
+    """From the derivatives in log σ² and in the ends, to the residual variances, their terms and the transform."""
+    means, partial, warp = lanes(work.points)[MEANS], lanes(work.partial)[k], lanes(work.warp)
+    seen, count, slabs = lanes(data.visits), at.skew - at.transform, data.visits.shape[0]
+    for t in range(visits):
+        row = first + t
+        in_log = seen[row, SEEN] * means[t, IN_LOG_VARIANCE]
+        variance = gather(values[at.residual : at.variance], seen[row, OCCASION])
+        scatter_add(partial[at.residual :], seen[row, OCCASION], in_log / variance)
+        for j in range(at.process - at.variance):
+            partial[at.variance + j] += in_log * seen[row, VARIANCE_TERMS + j]
+        for j in range(count):
+            in_slope = where(lanes(data.response)[row, NO_WIDTH], warp[row, 1 + count + j], 0.0)
+            in_ends = means[t, IN_LOW] * warp[row, 1 + j] + means[t, IN_HIGH] * warp[slabs + row, 1 + j]
+            partial[at.transform + j] += in_slope + in_ends
 
 
 @dataclass(frozen=True)
@@ -188,35 +223,11 @@ class Censored(Linked):
 
     @staticmethod
     def _describe(data: Blocks, work: Work, at: Segments, values: np.ndarray, first: int, visits: int, _: int) -> None:
-        """Each visit's interval and σ. An exact value's constant is log H′(y) − log σ, and padding counts as exact."""
-        known, ends, slabs = lanes(work.known), lanes(data.y), data.visits.shape[0]
-        seen, response = lanes(data.visits), lanes(data.response)
-        for t in range(visits):
-            row = first + t
-            log_sd = 0.5 * log(gather(values[at.residual : at.variance], seen[row, OCCASION]))
-            log_sd += 0.5 * combine(seen, row, VARIANCE_TERMS, values, at.variance, at.process)
-            constant = lanes(work.warp)[row, 0] - log_sd if data.outcome.shape[0] else -log_sd
-            known[t, UNIT], known[t, EXACT] = exp(log_sd), response[row, _NO_WIDTH] + 1.0 - seen[row, SEEN]
-            known[t, CONSTANT] = where(response[row, _NO_WIDTH], constant, 0.0)
-            known[t, LOW] = where(response[row, _NO_LOW], -OPEN, ends[row])
-            known[t, HIGH] = where(response[row, _NO_HIGH], OPEN, ends[slabs + row])
+        describe_intervals(data, work, at, values, first, visits)
 
     @staticmethod
     def _pull(data: Blocks, work: Work, at: Segments, values: np.ndarray, first: int, visits: int, k: int) -> None:
-        """From the derivatives in log σ² and in the ends, to the residual variances, their terms and the transform."""
-        means, partial, warp = lanes(work.points)[MEANS], lanes(work.partial)[k], lanes(work.warp)
-        seen, count, slabs = lanes(data.visits), at.skew - at.transform, data.visits.shape[0]
-        for t in range(visits):
-            row = first + t
-            in_log = seen[row, SEEN] * means[t, IN_LOG_VARIANCE]
-            variance = gather(values[at.residual : at.variance], seen[row, OCCASION])
-            scatter_add(partial[at.residual :], seen[row, OCCASION], in_log / variance)
-            for j in range(at.process - at.variance):
-                partial[at.variance + j] += in_log * seen[row, VARIANCE_TERMS + j]
-            for j in range(count):
-                in_slope = where(lanes(data.response)[row, _NO_WIDTH], warp[row, 1 + count + j], 0.0)
-                in_ends = means[t, IN_LOW] * warp[row, 1 + j] + means[t, IN_HIGH] * warp[slabs + row, 1 + j]
-                partial[at.transform + j] += in_slope + in_ends
+        pull_intervals(data, work, at, values, first, visits, k)
 
     def simulate(self, arrays: ClassArrays, draws: NormalDraws, rng: np.random.Generator) -> np.ndarray:
         return draws.location + (draws.random + draws.errors)
@@ -244,8 +255,11 @@ class Censored(Linked):
             high = np.where(x < self.bounds[0], -np.inf, high)
             return np.where(np.abs(below - x) <= 1e-6 * step, low, high), high
 
-        hidden = mix(NormalMargin(np.sqrt(law.between + law.residual)), law.location)
-        return Recorded(hidden, self.record, interval, exact=not self.step)
+        return Recorded(mix(self.hidden_margin(law), law.location), self.record, interval, exact=not self.step)
+
+    def hidden_margin(self, law: RowLaw) -> Margin:
+        """(K, rows) the distribution of the hidden value about its location."""
+        return NormalMargin(np.sqrt(law.between + law.residual))
 
     def mean(self, law: RowLaw) -> np.ndarray:
         """A sum over the steps, or where they are many or none, an integral between the bounds."""

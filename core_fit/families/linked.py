@@ -88,7 +88,7 @@ def _level2(subjects: np.ndarray, root: np.ndarray) -> Terms:
     return Terms(stacked[0], stacked[4], stacked[1:4])
 
 
-def _randomised_scores(low: np.ndarray, high: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def randomised_scores(low: np.ndarray, high: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Standard normal values, drawn between `low` and `high`. The lower tail is used, to keep the digits."""
     low, high = np.clip(low, -_FARTHEST, None), np.clip(high, None, _FARTHEST)
     sign = np.where(low + high > 0, -1.0, 1.0)
@@ -254,4 +254,4 @@ class _DrawnVisits(Latent):
     def standardized(self, draw: int = 0) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         arrays = self.arrays
         limits = self.family.score_limits(arrays.recorded, arrays.predictor(self.drawn[draw]), self.law)
-        return given_effects(arrays, self.drawn[draw], _randomised_scores(*limits, self.rng))
+        return given_effects(arrays, self.drawn[draw], randomised_scores(*limits, self.rng))

@@ -6,6 +6,7 @@ A family says which it has. `Blend` mixes those of several rows, as when a curve
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from typing import ClassVar
 
 import numpy as np
@@ -77,6 +78,27 @@ class NormalMargin(Margin):
 
     def extent(self) -> tuple[float, np.ndarray]:
         return 0.0, self.sd
+
+
+@dataclass(frozen=True, eq=False)
+class NormalMixture(Margin):
+    """Mixtures of normal distributions. Each of the `parts` has a weight, a mean and an SD."""
+
+    parts: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
+
+    _nodes = 121
+
+    def pdf(self, x: np.ndarray) -> np.ndarray:
+        return reduce(np.add, (weight * NormalMargin(sd).pdf(x - mean) for weight, mean, sd in self.parts))
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        return reduce(np.add, (weight * special.ndtr((x - mean) / sd) for weight, mean, sd in self.parts))
+
+    def extent(self) -> tuple[float, np.ndarray]:
+        return 0.0, np.sqrt(reduce(np.add, (weight * (mean**2 + sd**2) for weight, mean, sd in self.parts)))
+
+    def _reach(self) -> float:
+        return np.arcsinh(20.0)
 
 
 class SkewTMargin(Margin):

@@ -122,6 +122,11 @@ class VisitTerms(NamedTuple):
     neighbour: np.ndarray  # (K, N) the covariance of a score with the one before.
     serial: np.ndarray | None = None  # As in `Scores`. None where it follows from `single.first`.
 
+    @property
+    def products(self) -> np.ndarray:
+        """`serial`, whether or not it is stored."""
+        return _with_previous(self.single.first) - self.neighbour if self.serial is None else self.serial
+
     def neighbour_sums(self, cells: Cells, emphasis: np.ndarray) -> NeighbourSums:
         """Sums over successive visits in each class and cell. `emphasis` (N,) is a further weight for each visit."""
         out = np.zeros((len(self.neighbour), cells.size, 5))
@@ -139,8 +144,7 @@ class ScoreTerms(NamedTuple):
 
     def in_full(self, later: np.ndarray) -> Scores:
         """Every term written out. `later` (N,) marks the rows after a subject's first."""
-        single, neighbour, serial = self.visits
-        serial = _with_previous(single.first) - neighbour if serial is None else serial
+        single, neighbour, serial = *self.visits[:2], self.visits.products
         variance = _with_previous(single.variance) + neighbour**2
         return Scores(single.in_full(), serial * later, variance * later, self.subjects.in_full(), self.zeros)
 
@@ -177,6 +181,19 @@ def subject_terms(draws: list[Products]) -> Terms:
     variance = _along(pairs, information.reshape(-1, *information.shape[2:]))
     np.maximum(variance, 0, out=variance)  # It may round to below 0.
     return _averaged([_along(directions, draw.projections) for draw in draws], variance)
+
+
+def mean_terms(draws: list[ScoreTerms]) -> ScoreTerms:
+    """The average of the terms of several draws, each of which has variances of its own."""
+
+    def mean(terms: list[Terms]) -> Terms:
+        polynomials = np.mean([each.in_full() for each in terms], axis=0)
+        return Terms(polynomials[0], polynomials[4], polynomials[1:4])
+
+    visits = [draw.visits for draw in draws]
+    neighbour, serial = np.mean([(each.neighbour, each.products) for each in visits], axis=0)
+    single = mean([each.single for each in visits])
+    return ScoreTerms(VisitTerms(single, neighbour, serial), mean([draw.subjects for draw in draws]))
 
 
 def _along(directions: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from . import layout
-from .gaussian import factorise, prepare, transform_outcomes
+from .gaussian import absorb, cross_products, fill_columns, fill_theta, prepare, transform_outcomes
 from .jit import helper, kernel
 from .lanes import WIDTH, lanes, spread
-from .layout import Blocks, Plugs, Segments, Work
+from .layout import Blocks, Lanes, Plugs, Segments, Work
 
 # The first axis of `rows`. Theta P x, then P x, follow for x = r and (if skewed) x = d.
 DIAGONAL, NEIGHBOUR, UNCERTAINTY, PRODUCTS = range(4)
@@ -19,6 +19,7 @@ def conditional(
     plugs: Plugs,
     at: Segments,
     entries: np.ndarray,
+    hidden: np.ndarray,
     offsets: np.ndarray,
     scratch: np.ndarray,
     rows: np.ndarray,
@@ -39,7 +40,7 @@ def conditional(
 
     Shapes: `entries` (K, entries) and `offsets` (n + 1,), each subject's first row, are read. `rows` (fields, K, N),
     which has no lanes, and `forms` (m, m, K, blocks), which is W'PW, are filled. `scratch` (fields, T) holds the rows
-    of one block. `work` must have room for the probe.
+    of one block. `work` must have room for the probe. `hidden` is empty, or as `_take_out` describes.
     """
     out, gram = lanes(scratch), lanes(forms)
     projected = lanes(work.small)[0]
@@ -48,13 +49,18 @@ def conditional(
     transform_outcomes(data, work, plugs, at, entries)
     for block in range(data.repeats.size):
         for k in range(entries.shape[0]):
-            factorise(data, work, plugs, at, entries[k], block, k)
+            fill_columns(data, work, at, entries[k], block, k)
+            fill_theta(data, work, plugs, at, entries[k], block, k)
+            if hidden.size:
+                _take_out(lanes(hidden)[data.first[block] : data.first[block + 1]], work, k)
+            cross_products(data, work, plugs, at, entries[k], block, k)
             columns, solved, precision = (
                 lanes(work.columns)[k],
                 lanes(work.solved)[k],
                 lanes(work.precision)[k],
             )
             basis, image = lanes(work.basis)[k], lanes(work.image)[k]
+            absorb(lanes(work.gram)[k], work.root[k], basis, image)
             for i in range(m):
                 for j in range(m):
                     gram[i, j, k, block] = lanes(work.gram)[k, i, j]
@@ -84,6 +90,20 @@ def conditional(
                 out[NEIGHBOUR, t] = neighbour
                 out[UNCERTAINTY, t] = uncertainty
             _unpack(scratch, offsets[block * WIDTH : (block + 1) * WIDTH + 1], k, rows)
+
+
+@helper
+def _take_out(hidden: Lanes, work: Work, k: int) -> None:
+    """Take each subject's own factor f and its outliers as known, which leaves a normal model for y/f.
+
+    `hidden` (T, K, 3) has 1/f, and the mean and the variance that being an outlier adds to the visit's error.
+    """
+    columns, precision, q = lanes(work.columns)[k], lanes(work.precision)[k], work.root.shape[1]
+    for t in range(hidden.shape[0]):
+        for j in range(columns.shape[1]):
+            columns[t, j] *= hidden[t, k, 0]
+        columns[t, q] -= hidden[t, k, 1]
+        precision[t, 0] /= 1.0 + precision[t, 0] * hidden[t, k, 2]
 
 
 @helper

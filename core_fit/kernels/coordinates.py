@@ -14,7 +14,7 @@ import numpy as np
 
 from .jit import helper, kernel
 
-LINEAR, VARIANCE, MAGNITUDE, DECAY, DEGREES, SHAPE, LOGARITHM, CHOLESKY, CHAIN = range(9)
+LINEAR, VARIANCE, MAGNITUDE, DECAY, DEGREES, SHAPE, LOGARITHM, SHARE, CHOLESKY, CHAIN = range(10)
 
 #: Degrees of freedom stop here, where the t is normal for any practical purpose.
 MOST_DEGREES = 1e4
@@ -45,6 +45,7 @@ def bend(kind: int, x: float) -> tuple[float, float]:
     DEGREES     1/(1/MOST_DEGREES + sinh² x), so that x = 0 is all but normal
     LOGARITHM   exp x
     SHAPE       6/(1 + exp(−x)) − 1, between −1 and 5
+    SHARE       (sin² x)/2, which reaches both 0 and ½
     """
     if kind == LINEAR:
         return x, 1.0
@@ -53,6 +54,8 @@ def bend(kind: int, x: float) -> tuple[float, float]:
     if kind == SHAPE:
         share = 1 / (1 + np.exp(-x))
         return 6 * share - 1, 6 * share * (1 - share)
+    if kind == SHARE:
+        return 0.5 * np.sin(x) ** 2, 0.5 * np.sin(2 * x)
     if kind == LOGARITHM:
         return np.exp(x), np.exp(x)
     if kind == DECAY:  # z is the range of a correlation, in typical gaps between visits.

@@ -58,6 +58,16 @@ def transform_outcomes(data: Blocks, work: Work, plugs: Plugs, at: Segments, ent
 
 
 @helper
+def log_jacobian(data: Blocks, work: Work, plugs: Plugs, block: int) -> Lanes:
+    """Σ log H'(y) over each subject's visits, which a transform H adds to the log density."""
+    result = spread(0.0)
+    if plugs.transform:
+        for row in range(data.first[block], data.first[block + 1]):
+            result += lanes(work.warp)[row, 0]
+    return result
+
+
+@helper
 def combine(design: Lanes, t: int, column: int, values: np.ndarray, start: int, stop: int) -> Lanes:
     """A linear predictor: part of one row of a design (rows, columns) times some coefficients.
 
@@ -105,25 +115,41 @@ def fill_columns(data: Blocks, work: Work, at: Segments, values: np.ndarray, blo
 def factorise(data: Blocks, work: Work, plugs: Plugs, at: Segments, values: np.ndarray, block: int, k: int) -> Lanes:
     """Reduce one block's data to what the density in class k needs: W'PW, and log det Ω, which is returned.
 
-    It builds W, has the residual structure's plug-in give Θ⁻¹ unless the previous block had the same, forms W'Θ⁻¹W,
-    and lets `absorb` allow for the random effects. With a process, `precision` is only that of the independent errors.
-
     Fills class k's part of `work`: `columns` W (T, m), `precision` Θ⁻¹ (T, band), `solved` Θ⁻¹W (T, m),
     `gram` W'PW (m, m), `basis` (q, q) and `image` (q, m).
     """
+    fill_columns(data, work, at, values, block, k)
+    fill_theta(data, work, plugs, at, values, block, k)
+    log_det = cross_products(data, work, plugs, at, values, block, k)
+    return log_det + absorb(lanes(work.gram)[k], work.root[k], lanes(work.basis)[k], lanes(work.image)[k])
+
+
+@helper
+def fill_theta(data: Blocks, work: Work, plugs: Plugs, at: Segments, values: np.ndarray, block: int, k: int) -> None:
+    """Have the plug-ins fill class k's `precision` and any process's `steps`, unless the previous block had the same.
+
+    With a process, `precision` is only that of the independent errors.
+    """
+    if data.repeats[block]:
+        return
+    seen, residual = lanes(data.visits)[data.first[block] : data.first[block + 1]], values[at.residual : at.variance]
+    precision, carried = lanes(work.precision)[k], lanes(work.carried)[k]
+    _precision(plugs.precision, (residual, data.lookup, seen, precision, carried, lanes(work.square)))
+    if at.process > at.variance:
+        apply_variance_terms(work, seen, at, values, k)
+    if plugs.steps:
+        _steps(plugs.steps, (values[at.process : at.transform], seen, lanes(work.steps)[k]))
+
+
+@helper
+def cross_products(
+    data: Blocks, work: Work, plugs: Plugs, at: Segments, values: np.ndarray, block: int, k: int
+) -> Lanes:
+    """From class k's W and Θ, fill `solved` with Θ⁻¹W (T, m) and `gram` with W'Θ⁻¹W (m, m). Return log det Θ."""
     seen = lanes(data.visits)[data.first[block] : data.first[block + 1]]
     columns, solved, gram = lanes(work.columns)[k], lanes(work.solved)[k], lanes(work.gram)[k]
-    precision, carried = lanes(work.precision)[k], lanes(work.carried)[k]
+    precision = lanes(work.precision)[k]
     visits, m, band = seen.shape[0], columns.shape[1], precision.shape[1]
-
-    fill_columns(data, work, at, values, block, k)
-    if not data.repeats[block]:
-        residual = values[at.residual : at.variance]
-        _precision(plugs.precision, (residual, data.lookup, seen, precision, carried, lanes(work.square)))
-        if at.process > at.variance:
-            apply_variance_terms(work, seen, at, values, k)
-        if plugs.steps:
-            _steps(plugs.steps, (values[at.process : at.transform], seen, lanes(work.steps)[k]))
     if plugs.solve:
         _solve(plugs.solve, (work, seen, values[at.process], k))
 
@@ -141,8 +167,7 @@ def factorise(data: Blocks, work: Work, plugs: Plugs, at: Segments, values: np.n
             gram[i, j] = gram[j, i] = cell
         # Far from any maximum, rounding could make a form negative, and the optimiser would chase that.
         gram[i, i] *= 1 + 2e-15
-
-    return carried[2 if plugs.solve else 0] + absorb(gram, work.root[k], lanes(work.basis)[k], lanes(work.image)[k])
+    return lanes(work.carried)[k, 2 if plugs.solve else 0]
 
 
 @helper

@@ -5,6 +5,7 @@ A censored or rounded value is such an interval, and so is a category between tw
 
 import numpy as np
 
+from .jit import helper
 from .lanes import exp, log, magnitude, maximum, where
 from .layout import CURVATURE, ETA, OWN, SLOPE, UNIT, VALUE, Lanes
 from .special import mills_ratio
@@ -14,38 +15,78 @@ from .special import mills_ratio
 LOW, HIGH, CONSTANT, EXACT, NARROWNESS = range(UNIT + 1, UNIT + 6)
 # The family's own derivatives: in the two ends, and in the log of the error's variance.
 IN_LOW, IN_HIGH, IN_LOG_VARIANCE = range(OWN, OWN + 3)
+# What `with_outliers` adds to each. Known are the share of outliers, their mean, 1 over their SD, and what that SD adds
+# to the CONSTANT. The derivatives are in that share, that mean, and the variance that an outlier adds.
+SHARE, SHIFT, OUTLIER_RATE, OUTLIER_CONSTANT = range(EXACT + 1, EXACT + 5)
+IN_SHARE, IN_SHIFT, IN_EXTRA = range(OWN + 3, OWN + 6)
 #: Stands for an end at infinity.
 OPEN = 1e60
 
 
 def normal(known: Lanes, points: Lanes) -> None:
-    """For normal errors, with a and b the standardised ends: P = Φ(b) − Φ(a), or φ(a)/σ for an exact value.
+    """For normal errors."""
+    for t in range(known.shape[0]):
+        rate, eta = 1.0 / known[t, UNIT], points[t, ETA]
+        value, slope, second, in_low, in_high = _normal(known[t], eta, rate)
+        points[t, VALUE] = known[t, CONSTANT] + value
+        points[t, SLOPE], points[t, CURVATURE] = rate * slope, rate * rate * (second - slope * slope)
+        points[t, IN_LOW], points[t, IN_HIGH], points[t, IN_LOG_VARIANCE] = rate * in_low, rate * in_high, 0.5 * second
 
-    The interval is mirrored, if need be, so that b is the end nearer to 0. With M the Mills ratio and e = φ(a)/φ(b),
+
+def with_outliers(known: Lanes, points: Lanes) -> None:
+    """For normal errors of which a share are outliers, with a mean and a larger SD: P = (1 − share) P₀ + share P₁.
+
+    Each derivative of P, over P, is the average of those of the two parts, weighted by their posterior probabilities.
+    """
+    for t in range(known.shape[0]):
+        rate, wide, share = 1.0 / known[t, UNIT], known[t, OUTLIER_RATE], known[t, SHARE]
+        value, slope, second, in_low, in_high = _normal(known[t], points[t, ETA], rate)
+        far, far_slope, far_second, far_low, far_high = _normal(known[t], points[t, ETA] + known[t, SHIFT], wide)
+        lead = far + known[t, OUTLIER_CONSTANT] - value
+        odds = exp(maximum(-magnitude(lead), -80.0))
+        usual, outlying = where(lead > 0.0, odds, 1.0), where(lead > 0.0, 1.0, odds)
+        mass = (1.0 - share) * usual + share * outlying
+        inverse = 1.0 / mass
+        one, other = (1.0 - share) * usual * inverse * rate, share * outlying * inverse * wide
+        mean_slope, in_extra = one * slope + other * far_slope, 0.5 * other * wide * far_second
+        in_variance = 0.5 * one * rate * second + in_extra
+        points[t, VALUE] = known[t, CONSTANT] + value + maximum(lead, 0.0) + log(mass)
+        points[t, SLOPE], points[t, CURVATURE] = mean_slope, 2.0 * in_variance - mean_slope * mean_slope
+        points[t, IN_LOW], points[t, IN_HIGH] = one * in_low + other * far_low, one * in_high + other * far_high
+        points[t, IN_LOG_VARIANCE] = in_variance * known[t, UNIT] * known[t, UNIT]
+        points[t, IN_SHARE] = (outlying - usual) * inverse
+        points[t, IN_SHIFT], points[t, IN_EXTRA] = other * far_slope, in_extra
+
+
+@helper
+def _normal(known: Lanes, eta: Lanes, rate: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """One visit's log P; then P′/P and P″/P in η, and the derivatives of log P in the two ends, all in SDs of 1/`rate`.
+
+    With a and b the standardised ends, P = Φ(b) − Φ(a), or φ(a) for an exact value. The interval is mirrored, if need
+    be, so that b is the end nearer to 0. With M the Mills ratio and e = φ(a)/φ(b),
 
         P = φ(b) (M(−b) − e M(−a))  if b < 0,        P = 1 − φ(b) (M(b) + e M(−a))  otherwise
 
     which keeps its digits in the farthest tails.
     """
-    for t in range(known.shape[0]):
-        rate, exact = 1.0 / known[t, UNIT], known[t, EXACT]
-        low, high = (known[t, LOW] - points[t, ETA]) * rate, (known[t, HIGH] - points[t, ETA]) * rate
-        mirrored = low + high > 0.0
-        a, b = where(mirrored, -high, low), where(mirrored, -low, high)
-        log_ratio, log_density = 0.5 * (b - a) * (b + a), -0.5 * (b * b + np.log(2 * np.pi))
-        ratio = where(log_ratio < -80.0, 0.0, exp(log_ratio))
-        near, far, in_tail = mills_ratio(magnitude(b)), ratio * mills_ratio(-a), b < 0.0
-        front = where(in_tail, 1.0, exp(maximum(log_density, -80.0)))
-        rest = where(exact, 1.0, where(in_tail, near - far, 1.0 - front * (near + far)))
-        at_b = front / rest
-        at_a = ratio * at_b
-        at_low, at_high = where(mirrored, at_b, at_a), where(mirrored, at_a, at_b)
-        slope = where(exact, low, at_low - at_high)
-        second = where(exact, low * low - 1.0, a * at_a - b * at_b)
-        points[t, VALUE] = known[t, CONSTANT] + log(rest) + where(exact + in_tail, log_density, 0.0)
-        points[t, SLOPE], points[t, CURVATURE] = rate * slope, rate * rate * (second - slope * slope)
-        points[t, IN_LOW], points[t, IN_HIGH] = -rate * where(exact, low, at_low), rate * where(exact, 0.0, at_high)
-        points[t, IN_LOG_VARIANCE] = 0.5 * second
+    exact, low, high = known[EXACT], (known[LOW] - eta) * rate, (known[HIGH] - eta) * rate
+    mirrored = low + high > 0.0
+    a, b = where(mirrored, -high, low), where(mirrored, -low, high)
+    log_ratio, log_density = 0.5 * (b - a) * (b + a), -0.5 * (b * b + np.log(2 * np.pi))
+    ratio = where(log_ratio < -80.0, 0.0, exp(log_ratio))
+    near, far, in_tail = mills_ratio(magnitude(b)), ratio * mills_ratio(-a), b < 0.0
+    front = where(in_tail, 1.0, exp(maximum(log_density, -80.0)))
+    rest = where(exact, 1.0, where(in_tail, near - far, 1.0 - front * (near + far)))
+    at_b = front / rest
+    at_a = ratio * at_b
+    at_low, at_high = where(mirrored, at_b, at_a), where(mirrored, at_a, at_b)
+    return (
+        log(rest) + where(exact + in_tail, log_density, 0.0),
+        where(exact, low, at_low - at_high),
+        where(exact, low * low - 1.0, a * at_a - b * at_b),
+        -where(exact, low, at_low),
+        where(exact, 0.0, at_high),
+    )
 
 
 def logistic(known: Lanes, points: Lanes) -> None:

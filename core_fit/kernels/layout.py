@@ -33,10 +33,15 @@ BEGIN, DENSITIES, GRADIENT = range(3)
 MOVE, NOISE, MOVE_SLOPE, NOISE_SLOPE, FILTERED, INFORMATION = range(6)
 # The columns of `Work.gains`: 1/F, the diagonal of Θ⁻¹ and its cell with the previous visit, then the two of g.
 WEIGHT, DIAGONAL, NEIGHBOUR, GAIN = range(4)
-# The columns of `Work.points`: η, l = log p(y | η), l′ and l″; then up to three derivatives that are the family's own.
+# The columns of `Work.points`: η, l = log p(y | η), l′ and l″; then the derivatives that are the family's own.
 ETA, VALUE, SLOPE, CURVATURE, OWN = range(5)
 # The layer of `Work.points` that ends up with each visit's derivatives, once the random effects are integrated out.
 MEANS = 5
+# The first rows of `Work.own`: the log of the subject's factor f, and the derivative of its log density in that.
+LOG_FACTOR, IN_LOG_FACTOR = range(2)
+# The columns of `Work.visit_means`: the derivative of the log density in the visit's curve; the probability that it is
+# an outlier; and, if it is censored, the mean of its hidden error.
+IN_CURVE, OUTLYING, HIDDEN_ERROR = range(3)
 # The first column of `Work.known`: a change in η that matters to l. The other columns are the family's own.
 UNIT = 0
 
@@ -94,6 +99,9 @@ class Blocks(NamedTuple):
     # If the family integrates numerically: a lattice (q columns), or a Gauss–Hermite rule (q + 1).
     nodes: Annotated[Array, "G, columns"]
     jitter: Annotated[Array, "blocks, q, lane"]  # Each subject's shift of a lattice.
+    # With own variances: the Gauss–Hermite rule for u, and the values of log f if they are to be taken as known.
+    factor_rule: Annotated[Array, "U, 2"]
+    log_factors: Annotated[Array, "K or 0, blocks, lane"]
 
 
 class Plugs(NamedTuple):
@@ -106,6 +114,7 @@ class Plugs(NamedTuple):
     describe: int  # This and the next two are 0 but in a family with a link.
     probability: int
     pull: int
+    given_factor: int  # With own variances, the INTEGRAND of a subject whose factor is known; or 0.
     steps: int  # This and the next two are 0 without a process.
     solve: int
     derive: int
@@ -138,13 +147,24 @@ class Work(NamedTuple):
     states: Annotated[Array, "K, T if serial, 2, m, 2, lane"]  # The filter's means, and the smoother's scores.
     gains: Annotated[Array, "K, T if serial, 5, lane"]
     # The rest is for `kernels.integrate` and `kernels.quadrature`, which sum over G nodes.
-    known: Annotated[Array, "T if linked, 8, lane"]  # See DESCRIBE.
-    points: Annotated[Array, "6, T if linked, 7, lane"]  # See PROBABILITY.
-    errors: Annotated[Array, "T unless linked, 10, lane"]
+    known: Annotated[Array, "T if linked, 9, lane"]  # See DESCRIBE.
+    points: Annotated[Array, "6, T if linked, point, lane"]  # See PROBABILITY.
+    errors: Annotated[Array, "T if on a lattice, 10, lane"]
     grid: Annotated[Array, "G, q + 1, lane"]  # Standard nodes and their log weights.
     nodes: Annotated[Array, "G, q + 1, lane"]  # u, and its posterior probability.
-    terms: Annotated[Array, "G, T unless linked, 3, lane"]  # e, |e/α|^β and log |e/α|.
+    terms: Annotated[Array, "G, T if on a lattice, 3, lane"]  # e, |e/α|^β and log |e/α|.
     partial: Annotated[Array, "K, entries, lane"]  # The derivatives of each class's log density.
+    # These are for `kernels.own_variance`, which sums over U nodes.
+    own: Annotated[Array, "10, lane"]
+    rough: Annotated[Array, "1"]  # 1 while a rough density will do.
+    factor_nodes: Annotated[Array, "U, 2, lane"]  # log f, and its posterior probability.
+    summed: Annotated[Array, "entries if uneven, lane"]  # `partial`, over those nodes.
+    visit_means: Annotated[Array, "2, T if uneven, 3, lane"]  # The results, and their sums over those nodes.
+    # These are for `kernels.outliers`, whose filter has a state of D numbers and follows H histories.
+    beliefs: Annotated[Array, "T if filtered, H, D + process states, D + 1, lane"]
+    forecasts: Annotated[Array, "T if filtered, H, D + 1, lane"]
+    branches: Annotated[Array, "T if filtered, 2 H, 5, lane"]
+    in_beliefs: Annotated[Array, "2, H, D + 2, D + 2, lane"]
 
 
 class OutcomePart(NamedTuple):
@@ -198,7 +218,7 @@ STEPS = Slot(_values, lanes_array(2), lanes_array(4))
 #: H(y), and `Work.warp` to fill with log H'(y), the derivatives of H in the entries, and those of log H'.
 TRANSFORM = Slot(_values, lanes_array(2), lanes_array(1), lanes_array(2))
 
-#: The log probability of each visit of a block. Arguments: `Work.known` (T, 8), and a layer of `Work.points` (T, 7),
+#: The log probability of each visit of a block. Arguments: `Work.known` (T, 9), and a layer of `Work.points`,
 #: whose first column holds η and whose others are to be filled. They must be finite at padded visits too.
 PROBABILITY = Slot(lanes_array(2), lanes_array(2))
 

@@ -9,7 +9,16 @@ from functools import cache
 
 import numpy as np
 
-from .gaussian import add_to_psi, combine, derive_variance_terms, factorise, prepare, rescale, transform_outcomes
+from .gaussian import (
+    add_to_psi,
+    combine,
+    derive_variance_terms,
+    factorise,
+    log_jacobian,
+    prepare,
+    rescale,
+    transform_outcomes,
+)
 from .jit import helper
 from .lanes import lanes, spread
 from .layout import (
@@ -89,10 +98,7 @@ def _add_densities(
 ) -> None:
     """Add each class's log density of one block to `joint` (K,). With a transform H it includes Σ log H'(y)."""
     gram, density, q = lanes(work.gram), lanes(work.density), work.root.shape[1]
-    jacobian = spread(0.0)
-    if plugs.transform:
-        for row in range(data.first[block], data.first[block + 1]):
-            jacobian += lanes(work.warp)[row, 0]
+    jacobian = spread(0.0) if plugs.integrand else log_jacobian(data, work, plugs, block)
     for k in range(entries.shape[0]):
         values = entries[k]
         if plugs.integrand:
@@ -122,12 +128,12 @@ def _add_gradient(
             continue
         if at.membership > at.shape:
             score[at.shape] += weight * lanes(work.density)[k, 7]
-        _derive_forms(work, at, entries[k], k, weight, score)
-        _derive_rows(data, work, plugs, at, entries[k], block, k, weight, by_block, score)
+        derive_forms(work, at, entries[k], k, weight, score)
+        derive_rows(data, work, plugs, at, entries[k], block, k, weight, by_block, score)
 
 
 @helper
-def _derive_forms(work: Work, at: Segments, values: np.ndarray, k: int, weight: Lanes, score: Lanes) -> None:
+def derive_forms(work: Work, at: Segments, values: np.ndarray, k: int, weight: Lanes, score: Lanes) -> None:
     """Take the first step back: from the log density to Ψ, and to the cross-products W'Θ⁻¹W.
 
     The log density is g(F) − (log det Ω)/2, where g is the family's and F = V'P V holds the forms of V = [r, d]. Let
@@ -138,7 +144,7 @@ def _derive_forms(work: Work, at: Segments, values: np.ndarray, k: int, weight: 
         in Ψ        −Z'P V S V'P Z − w Z'P Z/2
         in W'Θ⁻¹W   A S A', less w N'N/2 in the corner that belongs to Z
 
-    The first is added to `score` (entries,). The second (m, m) is left in `work.small[0]` for `_derive_rows`.
+    The first is added to `score` (entries,). The second (m, m) is left in `work.small[0]` for `derive_rows`.
     """
     gram, basis, image = lanes(work.gram)[k], lanes(work.basis)[k], lanes(work.image)[k]
     density = lanes(work.density)[k]
@@ -171,7 +177,7 @@ def _derive_forms(work: Work, at: Segments, values: np.ndarray, k: int, weight: 
 
 
 @helper
-def _derive_rows(
+def derive_rows(
     data: Blocks,
     work: Work,
     plugs: Plugs,
@@ -183,24 +189,18 @@ def _derive_rows(
     by_block: bool,
     score: Lanes,
 ) -> None:
-    """Take the second step back: from W'Θ⁻¹W to the mean and skew coefficients, the time scores and Θ.
+    """Take the second step back: from W'Θ⁻¹W to the entries behind W and Θ.
 
-    With B (m, m) the derivative in W'Θ⁻¹W that `_derive_forms` left:
+    With B (m, m) the derivative in W'Θ⁻¹W that `derive_forms` left:
 
-        in W     2 Θ⁻¹W B    (T, m), which the designs carry on to the coefficients and the time scores
-        in H(y)  its column for r; with the derivative of log H', that gives those in a transform's entries
-        in Θ⁻¹   W B W'      its band (T, band), which `_derive_theta` carries on to the entries of Θ
+        in W     2 Θ⁻¹W B    (T, m), which `derive_columns` carries on
+        in Θ⁻¹   W B W'      its band (T, band), which `derive_theta` carries on
 
     All are added to `score` (entries,). `by_block` says that each block keeps its own derivatives.
     """
-    first, visits = data.first[block], data.first[block + 1] - data.first[block]
-    design, slope, seen = lanes(data.design), lanes(data.slope), lanes(data.visits)[first : first + visits]
-    columns, solved = lanes(work.columns)[k], lanes(work.solved)[k]
+    seen, columns = lanes(data.visits)[data.first[block] : data.first[block + 1]], lanes(work.columns)[k]
     in_precision, carried = lanes(work.adjoint)[k], lanes(work.carried)[k]
     adjoint, product = lanes(work.small)[0], lanes(work.small)[1]
-    q, m, band = work.root.shape[1], columns.shape[1], in_precision.shape[1]
-    skew_column = q + at.random - at.mean
-    free, warp, warped = at.end > at.time, lanes(work.warp), at.skew - at.transform
 
     # Blocks that share Theta add up their derivatives, and the last of them pulls the sum back.
     adding = data.repeats[block] and not by_block
@@ -208,14 +208,34 @@ def _derive_rows(
     if plugs.derive:
         product[0, 0], in_process = weight, score[at.process : at.transform]
         _derive_process(plugs.derive, (work, seen, values[at.process], k, product[0], adding, in_process))
-    for t in range(visits):
-        if not plugs.derive:
-            for i in range(m):
+    else:
+        for t in range(seen.shape[0]):
+            for i in range(columns.shape[1]):
                 product[0, i] = _dot(adjoint, i, columns, t)
-            for lag in range(min(band, t + 1)):
+            for lag in range(min(in_precision.shape[1], t + 1)):
                 cell = _dot(product, 0, columns, t - lag)
                 in_precision[t, lag] = in_precision[t, lag] + cell if adding else cell
 
+    derive_columns(data, work, at, values, block, k, weight, score)
+    if by_block or block + 1 == data.repeats.size or not data.repeats[block + 1]:
+        derive_theta(data, work, plugs.pullback, at, values, seen, k, score)
+
+
+@helper
+def derive_columns(
+    data: Blocks, work: Work, at: Segments, values: np.ndarray, block: int, k: int, weight: Lanes, score: Lanes
+) -> None:
+    """Carry the derivative in W, which is 2 `solved` `small[0]`, on to the coefficients and the time scores.
+
+    Its column for r is also the derivative in H(y). With that of log H', it gives those in a transform's entries.
+    """
+    first, visits = data.first[block], data.first[block + 1] - data.first[block]
+    design, slope, seen = lanes(data.design), lanes(data.slope), lanes(data.visits)[first : first + visits]
+    solved, adjoint = lanes(work.solved)[k], lanes(work.small)[0]
+    q, m = work.root.shape[1], solved.shape[1]
+    skew_column = q + at.random - at.mean
+    free, warp, warped = at.end > at.time, lanes(work.warp), at.skew - at.transform
+    for t in range(visits):
         row = first + t
         shift = in_shift = spread(0.0)
         if free:
@@ -237,12 +257,9 @@ def _derive_rows(
         for j in range(at.end - at.time):
             score[at.time + j] += (seen[t, FREE_TIME] == j + 1) * in_shift
 
-    if by_block or block + 1 == data.repeats.size or not data.repeats[block + 1]:
-        _derive_theta(data, work, plugs.pullback, at, values, seen, k, score)
-
 
 @helper
-def _derive_theta(
+def derive_theta(
     data: Blocks, work: Work, plug: int, at: Segments, values: np.ndarray, visits: Lanes, k: int, score: Lanes
 ) -> None:
     """Take the last step back: from `work.adjoint` to the variance terms, and through `plug` to the structure."""

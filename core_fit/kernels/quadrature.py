@@ -61,7 +61,7 @@ def integrand(
 
     and each node's share of that sum is its posterior probability. Fills `work.density[k, 3]` with log p(y),
     `work.nodes` (G, q + 1) with u and its probability, and `work.partial[k]` (entries,). Leaves μ in the last column of
-    `work.columns[k]`, and A in `work.solved[k]`.
+    `work.columns[k]`, and A in `work.solved[k]`. If `work.rough`, it gives only Laplace's approximation to log p(y).
     """
     first, visits, q = data.first[block], data.first[block + 1] - data.first[block], work.root.shape[1]
     columns, loadings, basis = lanes(work.columns)[k], lanes(work.solved)[k], lanes(work.basis)[k]
@@ -77,6 +77,9 @@ def integrand(
     if k == 0:
         _fill_grid(data, block, grid)
     top, log_det = _find_mode(work, plugs.probability, seen, k)
+    if work.rough[0]:
+        lanes(work.density)[k, 3] = top - 0.5 * log_det
+        return
     _clear_sums(work, visits)
 
     mass = spread(0.0)
@@ -117,7 +120,7 @@ def _fill_grid(data: Blocks, block: int, grid: Lanes) -> None:
 
 @helper
 def height_at(work: Work, plug: int, seen: Lanes, k: int, u: Lanes) -> Lanes:
-    """Return h(u), and leave each visit's η, l and derivatives in `work.points[NOW]` (T, 7)."""
+    """Return h(u), and leave each visit's η, l and derivatives in `work.points[NOW]`."""
     visits, q = seen.shape[0], work.root.shape[1]
     columns, loadings, points = lanes(work.columns)[k], lanes(work.solved)[k], lanes(work.points)[NOW]
     for t in range(visits):

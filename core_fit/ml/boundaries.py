@@ -20,6 +20,8 @@ from ..problem.undetermined import Boundary, separations
 
 _NEVER = 0.01  # An expected number of visits.
 _CERTAIN = 1e-5  # The distance of a mean from an end, in SDs of the outcome, at which it counts as that end.
+_NO_GAIN = 0.01  # In the log-likelihood.
+_NO_SPREAD = 0.02  # The subjects' SDs then differ by 2%.
 _ENDLESS = 100  # A range of this many times the span of time.
 _DWARFED = 1e-3  # A spline's unit variance, as a share of the variance within subjects, at which it sets no scale.
 
@@ -28,7 +30,8 @@ def boundaries_of(solution: Solution) -> list[Boundary]:
     """Every way in which the estimates lie on an edge. A parameter that one of them explains gets no second."""
     found = list(_infinite_in_classes(solution)) if solution.problem.link else []
     found += _infinite_at_visits(solution, _named(found)) if solution.problem.link else []
-    found += [*_variances(solution), *_unit_variance(solution)]
+    found += _no_outliers(solution) if solution.problem.spec.outliers else []
+    found += [*_variances(solution, _named(found)), *_unit_variance(solution)]
     scalars = [boundary for boundary in _scalars(solution) if _named(found).isdisjoint(boundary.names)]
     return [*found, *scalars, *separations(solution)]
 
@@ -123,14 +126,31 @@ def _unseen(solution: Solution, weights: np.ndarray) -> set[str]:
     return {name for group, is_moved in zip(groups, moved, strict=True) if is_moved for name in group}
 
 
-def _variances(solution: Solution) -> list[Boundary]:
-    """The variances at zero, and the covariance matrices that are singular."""
+def _no_outliers(solution: Solution) -> list[Boundary]:
+    """The share of outliers is 0; or they do not differ from other visits, which comes to the same."""
+    problem, entries = solution.problem, solution.entries.copy()
+    share = problem.at.membership - 3
+    names = tuple(problem.table.names_in((0, slice(share, share + 3))))
+    entries[:, share] = 0.0
+    if not names or abs(solution.llf - Solution(problem, entries, solution.y).llf) > _NO_GAIN:
+        return []
+    text = (
+        "The data show no outliers: their share is at zero, its bound, or they are no different from other visits. So "
+        f"there are no standard errors for {listing(names)}. The fit is valid. Leave outliers out."
+    )
+    return [Boundary(text, names)]
+
+
+def _variances(solution: Solution, named: set[str]) -> list[Boundary]:
+    """The variances at zero and the covariance matrices that are singular, other than those already `named`."""
     problem, scales = solution.problem, solution.problem.outcome.scales
     names, params = problem.table.names, problem.params(solution.entries)
     at_zero: dict[str, None] = {}
     tied: dict[str, None] = {}
     found = []
     for piece in pieces_of(problem):
+        if piece.group == "outlier" and "outlier.var" in named:
+            continue
         least = problem.outcome.residual_scales.negligible / problem.outcome.residual_scales.unit
         if piece.group == "random":  # With proportional matrices, the largest tells whether the shape is singular.
             least = scales.negligible / scales.total / solution.part("scale").max() ** 2
@@ -242,6 +262,17 @@ def _scalars(solution: Solution) -> Iterator[Boundary]:
             text = f"{name!r} is at its bound: the errors are {'uniform' if value < 0 else 'a spike, as with ties'}."
         elif kind is Kind.MULTIPLIER and not 1e-3 < value < 1e3:
             text = f"{name!r} is at its bound: a class has its random-effect variances at zero. Share them instead."
+        elif kind is Kind.SPREAD and value < _NO_SPREAD:
+            text = (
+                f"{name!r} is at zero, its bound, and has no standard error: the subjects do not differ in how much "
+                "they scatter. The fit is valid. Leave own_variance out."
+            )
+        elif kind is Kind.SHARE and value > 0.499:
+            text = (
+                f"{name!r} is at its upper bound, 0.5, and has no standard error. So many visits are no outliers in "
+                "the usual sense: the two parts only give the errors another shape, as a transform might. The fit is "
+                "valid."
+            )
         elif kind is Kind.DEGREES and value > 0.9 * MOST_DEGREES:
             text = (
                 f"{name!r} is at its upper bound, ν = {MOST_DEGREES:,.0f}: the tails are no heavier than normal ones. "

@@ -19,6 +19,8 @@ from ..problem.solution import Solution
 _MOST_INFLATION = 1e14
 # At this share of the floor that a variance has without variance terms, the likelihood is mostly rounding error.
 _UNCOMPUTABLE = 1e-3
+# Subjects whose values never change can drive the spread of the own variances up for ever. No data have one this large.
+_MOST_SPREAD = 2.5
 _NARROW = 0.02  # A variance is suspect below this share of another class's.
 # The mean of min(z², 1) is 0.52 for standard normal residuals z. Below this, the residuals are all but zero.
 _EXACT = 0.05
@@ -42,7 +44,8 @@ def copies_under_a_process(solution: Solution) -> int:
 def _has_spike(solution: Solution) -> bool:
     table = solution.problem.table
     estimated = (table.index >= 0) & table.of_kind(Kind.DEGREES)
-    return bool((solution.entries[estimated] < LEAST_DEGREES).any())
+    spreads = solution.entries[(table.index >= 0) & table.of_kind(Kind.SPREAD)]
+    return bool((solution.entries[estimated] < LEAST_DEGREES).any() or (spreads > _MOST_SPREAD).any())
 
 
 def _has_vanishing_variance(solution: Solution) -> bool:

@@ -62,19 +62,14 @@ class Budget(NamedTuple):
 
 
 def usual_starts(problem: Problem) -> int:
-    """The default number of starts. One class needs few, unless its skew or its correlations give several maxima."""
+    """The default number of starts. One class needs few, unless its skew, correlations or outliers give several maxima."""
     numerics = problem.family.numerics
     if problem.classes > 1:
         return numerics.starts * problem.classes
     kinds = set(problem.table.kinds)
-    needed = (
-        12
-        if problem.panel.skew.terms
-        else 8
-        if Kind.RANGE in kinds
-        else 2
-        if problem.outcome.structure.band == 1
-        else 4
+    needs = {12: problem.panel.skew.terms, 8: Kind.RANGE in kinds, 6: Kind.SHARE in kinds}
+    needed = max(
+        (count for count, applies in needs.items() if applies), default=2 + 2 * (problem.outcome.structure.band > 1)
     )
     return min(numerics.single_starts, needed)
 

@@ -18,6 +18,8 @@ from ..problem.undetermined import Absence
 
 #: The origin of `filled_start`.
 FILLED = "rare categories filled in"
+# The share of outliers, and their mean in SDs of the errors.
+_OUTLIER_STARTS = (0.08, 0.0), (0.3, 0.5), (0.01, 0.0), (0.3, -0.5), (0.04, 2.5), (0.04, -2.5)
 
 
 class Start(NamedTuple):
@@ -54,6 +56,8 @@ def single_class_start(problem: Problem, number: int, rng: np.random.Generator) 
     entries[0, problem.part("residual")] = [typical.get(entry.kind, 0.0) for entry in problem.outcome.structure.entries]
     if problem.outcome.process:
         _share_with_process(problem, entries[0], number, rng)
+    if problem.uneven:
+        _make_uneven(problem, entries[0], number)
     if problem.outcome.scale:
         entries[0, problem.part("transform")] = problem.outcome.scale.start
     shapes = problem.family.shape_start(problem.panel)
@@ -77,6 +81,16 @@ def _share_with_process(problem: Problem, row: np.ndarray, number: int, rng: np.
     row[problem.at.process] = variance * problem.outcome.process.unit(problem.panel)
     row[problem.part("residual")] *= 0.5
     row[problem.part("random")] *= 0.5
+
+
+def _make_uneven(problem: Problem, row: np.ndarray, number: int) -> None:
+    """Give the subjects a spread, and outliers part of the variance. They may be few and far, or many and to one side."""
+    row[problem.table.of_kind(Kind.SPREAD)] = 0.3
+    if problem.spec.outliers:
+        share, lean = _OUTLIER_STARTS[number % len(_OUTLIER_STARTS)]
+        variance = row[problem.part("residual")].mean()
+        row[problem.at.membership - 3 : problem.at.membership] = share, lean * np.sqrt(variance), 0.5 * variance / share
+        row[problem.part("residual")] *= 0.5
 
 
 def reversed_skew_start(solution: Solution, k: int, rng: np.random.Generator) -> Start:

@@ -29,6 +29,7 @@ from ..kernels.coordinates import (
     MAGNITUDE,
     MOST_DEGREES,
     SHAPE,
+    SHARE,
     VARIANCE,
     Map,
     run_backward,
@@ -45,6 +46,8 @@ _BENDS = {
     Kind.RISE: VARIANCE,
     Kind.DEGREES: DEGREES,
     Kind.SHAPE: SHAPE,
+    Kind.SPREAD: MAGNITUDE,
+    Kind.SHARE: SHARE,
 }
 VARIANCE_UNIT = 0.05
 
@@ -52,7 +55,7 @@ VARIANCE_UNIT = 0.05
 class Piece(NamedTuple):
     """Rows of Psi or Theta that covary with each other and with no other row."""
 
-    group: str  # "random", "residual" or "process"
+    group: str  # "random", "residual", "process" or "outlier"
     owner: int  # A class that has it.
     rows: np.ndarray  # (d,)
     params: np.ndarray  # (d, d) positions among the parameters; -1 where fixed.
@@ -242,6 +245,8 @@ class Coordinates:
             elif kind == SHAPE:
                 share = np.clip((value + 1) / 6, 2 * margin, 1 - 2 * margin)
                 x[first] = np.log(share / (1 - share))
+            elif kind == SHARE:
+                x[first] = np.arcsin(np.sqrt(np.clip(2 * value, margin, 1 - margin)))
             elif kind in (DECAY, LOGARITHM):
                 # Beyond these ranges, the correlations of all visits are within `margin` of 0, or of 1.
                 panel = self.problem.panel

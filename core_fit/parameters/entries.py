@@ -30,6 +30,9 @@ class Kind(Enum):
     DEGREES = "above 0"
     SHAPE = "between -1 and 5"
     THRESHOLD = "any number, above the threshold before it"
+    SPREAD = "an SD on the log scale, 0 or more"  # Of the subjects' own error SDs.
+    SHARE = "a share, from 0 to 0.5"
+    SHIFT = "any number, in the outcome's unit"
 
     def allows(self, value: float) -> bool:
         limits = {
@@ -40,6 +43,8 @@ class Kind(Enum):
             Kind.RISE: value >= 0,
             Kind.DEGREES: value > 0,
             Kind.SHAPE: -1 < value < 5,
+            Kind.SPREAD: value >= 0,
+            Kind.SHARE: 0 <= value <= 0.5,
         }
         return bool(np.isfinite(value) and limits.get(self, True))
 

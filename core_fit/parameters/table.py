@@ -22,7 +22,7 @@ Cell = tuple[int, int]
 
 _NAME = re.compile(r"([a-z]+)(?:\[(\d+(?:,\d+)*)\])?(.*)", re.DOTALL)
 # Entries of these kinds have a unit of their own, and can only equal their like.
-_UNMIXABLE = {Kind.MULTIPLIER, Kind.DECAY, Kind.RANGE, Kind.RISE, Kind.DEGREES, Kind.SHAPE}
+_UNMIXABLE = {Kind.MULTIPLIER, Kind.DECAY, Kind.RANGE, Kind.RISE, Kind.DEGREES, Kind.SHAPE, Kind.SPREAD, Kind.SHARE}
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +184,7 @@ class TableBuilder:
                         self.fix_cell((k, j), 0.0, f"{entry.group}{entry.suffix}, whose variance is fixed at 0,")
 
     def idle(self, variance: int, entries: Iterable[int], value: float) -> None:
-        """Hold entries at `value` wherever they have no effect, because entry `variance` is fixed at 0."""
+        """Hold entries at `value` wherever they have no effect, because the entry `variance`, or a share, is fixed at 0."""
         for cell in ((k, j) for j in entries for k in range(self.classes)):
             if cell not in self._fixed and all(self._fixed.get((k, variance)) == 0 for k, _ in self._sets[cell]):
                 self._fixed.update(dict.fromkeys(self._sets[cell], value))

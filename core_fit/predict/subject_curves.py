@@ -14,6 +14,9 @@ The family supplies the values of τ, and how far its heavy tails widen that var
 In the other families visits are independent given the random effects b. The parts are then values of the subject's
 curve μ + z'b, which stand for slices of its posterior.
 
+With own variances or outliers, either route is taken for several values of what makes the subject's errors uneven. The
+new visit may be an outlier too, which doubles the parts.
+
 Shapes use K classes, R rows to predict at, and s subjects.
 """
 
@@ -31,6 +34,7 @@ from ..data.new_subjects import panel_like
 from ..data.panel import Panel
 from ..families.arrays import RowLaw
 from ..families.normal import NormalErrors
+from ..families.uneven import UnevenDraw, UnevenErrors
 from ..kernels.nodes import Accuracy
 from ..problem.outcome_law import outcome_distribution, outcome_means
 from ..problem.problem import Problem
@@ -43,6 +47,7 @@ _DRAWS = 1000
 # Where the sorted draws are cut into slices: evenly in normal scores, so that the tails are drawn finely.
 _CUTS = np.unique(np.r_[0, (_DRAWS * ndtr(np.linspace(-3, 3, 35))).round().astype(int), _DRAWS])
 _ROWS_AT_A_TIME = 1500
+_UNEVEN_DRAWS = {"continuous": 64, "censored": 7}
 _NEGLIGIBLE = 1e-9  # A part of the mixture with less weight is left out.
 
 #: The weights (G,) of the parts, and their law, whose arrays broadcast to (G, K, R).
@@ -67,24 +72,51 @@ def _targets(fitted: Solution, frame: pd.DataFrame, owner: np.ndarray) -> _Targe
 
 def _given_visits(visits: Solution, targets: _Targets) -> _Parts:
     """The parts of each target's mixture. `visits` holds the parameters, and the outcomes of the targets' subjects."""
+    if uneven := visits.problem.uneven:
+        return _uneven(visits, targets, uneven)
     if not isinstance(family := visits.problem.family, NormalErrors):
         return _integrated(visits, targets)
     law, owner, mixing = targets.law, targets.owner, family.mixing(visits.arrays())
-    from_residuals, from_skew, explained = _regression(visits, targets)
+    from_residuals, from_skew, explained = _regression(visits, targets)[:, 0]
     variance = law.between + law.residual
     left = np.maximum(variance - explained, 1e-12 * variance) * mixing.spread[..., owner]
     location = law.location + from_residuals + mixing.skew[..., owner] * (law.skew - from_skew)
     return mixing.weights, law._replace(location=location, residual=left, shapes=mixing.shapes[:, owner])
 
 
-def _regression(visits: Solution, targets: _Targets) -> np.ndarray:
-    """(3, K, R) c'Ω⁻¹r, c'Ω⁻¹d and c'Ω⁻¹c, for all subjects with the same numbers of rows at once."""
+def _uneven(visits: Solution, targets: _Targets, family: UnevenErrors) -> _Parts:
+    """The parts with own variances or outliers. Each is a plain normal one, so its shapes are 0."""
+    law, (_, share, mean, variance) = targets.law, family.values(visits.part("shape")[0])
+    count = _UNEVEN_DRAWS[family.outcome] if family.own_variance or not visits.problem.link else 1
+    chances, draws = family.even_draws(visits.arrays(), count)
+    factors = np.exp([draw.log_factors[:, targets.owner] for draw in draws])
+    location, residual = np.zeros(factors.shape), factors**2 * law.residual
+    if visits.problem.link:
+        weights, laws = zip(*(_integrated(visits.with_factors(d.log_factors), targets) for d in draws), strict=True)
+        location = np.reshape([each.location for each in laws], (-1, *law.location.shape))
+        factors, residual = (values.repeat(len(weights[0]), axis=0) for values in (factors, residual))
+        chances = np.outer(chances, weights[0]).ravel()
+    else:
+        from_residuals, _, explained = _regression(visits, targets, draws)
+        location, total = law.location + from_residuals, law.between + residual
+        residual = np.maximum(total - explained, 1e-12 * total)
+    if family.outliers:
+        chances = np.outer([1 - share, share], chances).ravel()
+        location = np.concatenate([location, location + factors * mean])
+        residual = np.concatenate([residual, residual + factors**2 * variance])
+    return chances, law._replace(location=location, residual=residual, shapes=0 * law.shapes)
+
+
+def _regression(visits: Solution, targets: _Targets, draws: list[UnevenDraw] | None = None) -> np.ndarray:
+    """(3, draws or 1, K, R) c'Ω⁻¹r, c'Ω⁻¹d and c'Ω⁻¹c, for all subjects with the same numbers of rows at once."""
     panel, wanted = visits.panel, np.bincount(targets.owner)
     psi, theta = visits.problem.psi(visits.entries), visits.problem.theta(visits.entries)
     longer, random = _with_targets(panel, targets), np.vstack([visits.design("random"), targets.design])
 
     def covariances(k: int, seen: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Ω (s, T, T) and c (s, T, M) in class k, for the visits `seen` (s, T) and the targets `new` (s, M).
+        """[Ω, c] (s, T, T + M) in class k, in its parts from the random effects and from the errors.
+
+        `seen` (s, T) are the visits, and `new` (s, M) the targets.
 
         A target at the time of a visit is a second measurement then. It shares the curve and any process, but has an
         error of its own: with the visit's error, its prediction would only repeat the outcome.
@@ -93,21 +125,25 @@ def _regression(visits: Solution, targets: _Targets) -> np.ndarray:
         errors = theta._replace(process=None).matrices(longer, np.full(len(rows), k), rows)[:, :count]
         occasion, time, design = longer.occasion[rows], longer.time[rows], random[rows]
         errors[..., count:] *= (occasion[:, :count, None] != occasion[:, None, count:]).all(axis=1, keepdims=True)
-        both = design[:, :count] @ psi[k] @ design.swapaxes(1, 2) + errors
         if theta.process:
-            both += theta.process.covariance(theta.process_values[k], time[:, :count, None], time[:, None])
-        return both[..., :count], both[..., count:]
+            errors += theta.process.covariance(theta.process_values[k], time[:, :count, None], time[:, None])
+        return design[:, :count] @ psi[k] @ design.swapaxes(1, 2), errors
 
     known = np.stack([visits.modelled - visits.location(), visits.skew()], -1)
-    result, first = np.empty((3, *targets.law.location.shape)), wanted.cumsum() - wanted
+    draws = draws or [UnevenDraw(np.zeros((visits.classes, panel.nsubjects)), np.zeros(known.shape[:2]))]
+    mean, variance = uneven.values(visits.part("shape")[0])[2:] if (uneven := visits.problem.uneven) else (0, 0)
+    result, first = np.empty((3, len(draws), *targets.law.location.shape)), wanted.cumsum() - wanted
     for count, asked in np.unique(np.column_stack([panel.counts, wanted]), axis=0):
         subjects = np.flatnonzero((panel.counts == count) & (wanted == asked))
         seen, new = panel.offsets[subjects, None] + np.arange(count), first[subjects, None] + np.arange(asked)
         for k in range(visits.classes):
-            omega, cross = covariances(k, seen, new)
-            solved = np.linalg.solve(omega, cross)
-            result[:2, k, new] = np.einsum("stm,stj->jsm", solved, known[k, seen])
-            result[2, k, new] = (solved * cross).sum(axis=1)
+            between, errors = covariances(k, seen, new)
+            for d, (log_factors, outlying) in enumerate(draws):
+                factor, h = np.exp(log_factors[k, subjects, None, None]), outlying[k, seen, None]
+                both = between + factor**2 * (errors + h * variance * np.eye(count, count + asked))
+                solved = np.linalg.solve(both[..., :count], both[..., count:])
+                result[:2, d, k, new] = np.einsum("stm,stj->jsm", solved, known[k, seen] - factor * h * mean)
+                result[2, d, k, new] = (solved * both[..., count:]).sum(axis=1)
     return result
 
 

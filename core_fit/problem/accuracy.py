@@ -14,7 +14,7 @@ REPORTED = 0.002
 
 def accurate(solution: Solution, tolerance: float = REPORTED, most_nodes: float = np.inf) -> Solution:
     """The solution with the coarsest of its family's rules that agrees with the next, or else the finest allowed."""
-    coarse = None
+    coarse, tolerance = None, max(tolerance, tolerated(solution))
     for nodes in solution.problem.family.rules(len(solution.panel.random.terms)):
         if len(nodes) > most_nodes:
             break
@@ -23,6 +23,11 @@ def accurate(solution: Solution, tolerance: float = REPORTED, most_nodes: float 
             return coarse
         coarse = fine
     return coarse or solution
+
+
+def tolerated(solution: Solution) -> float:
+    """The error that a family bears because a finer rule would cost too much. It grows with the data."""
+    return solution.problem.family.numerics.tolerated * max(solution.panel.nobs / 2000, 1.0)
 
 
 def unsettled_by(solution: Solution) -> float:

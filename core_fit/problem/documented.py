@@ -49,7 +49,7 @@ class Documented:
     def powers(self) -> np.ndarray:
         """(m,) the power of the transformed outcome's unit that each entry is in."""
         table, at = self.layout.table, self.layout.at
-        by_kind = {Kind.VARIANCE: 2, Kind.COVARIANCE: 2, Kind.RISE: 1}
+        by_kind = {Kind.VARIANCE: 2, Kind.COVARIANCE: 2, Kind.RISE: 1, Kind.SHIFT: 1}
         powers = np.array([by_kind.get(entry.kind, 0) for entry in table.entries])
         powers[at.mean : at.random] = powers[at.skew : at.shape] = 1
         return powers

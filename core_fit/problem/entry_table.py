@@ -56,9 +56,9 @@ def build_table(
         held = scale.held.get(j) if scale else None
         builder.add([entry], together if held is None else [], otherwise=held or 0.0)
     starts["skew"] = builder.add(coefficients("skew", panel.skew.terms), each)
-    shapes = spec.family.shape_entries(panel)
+    shapes = spec.whole_family.shape_entries(panel)
     has_thresholds = any(entry.kind is Kind.THRESHOLD for entry in shapes)
-    starts["shape"] = builder.add(shapes, together if has_thresholds else each)
+    starts["shape"] = builder.add(shapes, together if has_thresholds or spec.own_variance or spec.outliers else each)
     for constant in spec.family.constants():
         builder.add([Entry("constant", "")], [], otherwise=constant)
     starts["membership"] = builder.add(coefficients("membership", panel.membership.terms), each[:-1])
@@ -72,6 +72,9 @@ def build_table(
     residual_cells = np.where(structure.cells >= 0, structure.cells + starts["residual"], -1)
     _constrain(builder, spec, random_cells, residual_cells)
     builder.idle(starts["process"], range(starts["process"] + 1, starts["transform"]), panel.typical_gap)
+    if spec.outliers:
+        share = starts["membership"] - 3
+        builder.idle(share, (share + 1, share + 2), 0.0)
     unit_variance = _fix_unit_variance(builder, np.diag(residual_cells)) if scale and scale.stretches else None
     anchor = _drop_last_intercept(builder, panel.mean) if has_thresholds else None
     _require_rising(table := builder.build())

@@ -15,7 +15,8 @@ from ..covariance import Process, Structure
 from ..covariance.theta import variance_rows
 from ..data.panel import Panel
 from ..families import Family, Linked
-from ..kernels import layout, serial
+from ..families.uneven import UnevenErrors
+from ..kernels import layout, serial, uneven_draws
 from ..kernels.conditional import PRODUCTS, conditional
 from ..kernels.curve_scores import curve_scores
 from ..kernels.follow_up import follow_up
@@ -121,6 +122,8 @@ class Outcome:
             nodes=nodes,
             # A different shift for each subject keeps their integration errors from adding up.
             jitter=np.random.default_rng(0).random((packing.blocks, nodes.shape[1], WIDTH)),
+            factor_rule=np.zeros((0, 2)),  # A workspace fills it in, since it goes with the nodes.
+            log_factors=zeros(0, 0),
         )
         return replace(self, panel=panel, packing=packing, blocks=blocks)
 
@@ -147,6 +150,15 @@ class Outcome:
     def workspace(self, classes: int, at: Segments) -> "OutcomeWorkspace":
         return OutcomeWorkspace(self, classes, at)
 
+    @property
+    def uneven(self) -> UnevenErrors | None:
+        """The family, if it has own variances or outliers."""
+        return self.family if isinstance(self.family, UnevenErrors) else None
+
+    def with_factors(self, log_factors: np.ndarray) -> "Outcome":
+        """The same, with the log of each subject's own factor in each class (K, n) taken as known."""
+        return self.with_blocks(log_factors=plain(self.packing.subjects(log_factors).swapaxes(0, 1)))
+
     @cached_property
     def probe(self) -> np.ndarray:
         """(N,) the lowest power of time that the random effects lack."""
@@ -163,16 +175,22 @@ class OutcomeWorkspace(Workspace[OutcomePart]):
 
     def __init__(self, outcome: Outcome, classes: int, at: Segments) -> None:
         self.outcome, self.classes, self._at = outcome, classes, at
-        data, scale, work = outcome.blocks, outcome.scale, self._work(probe=False)
+        data, scale, uneven = outcome.blocks, outcome.scale, outcome.uneven
+        if uneven and uneven.own_variance:
+            data = data._replace(factor_rule=plain(uneven.factor_rule(data.nodes)))
+        work = self._work(len(data.factor_rule), probe=False)
         transform = layout.TRANSFORM.address(type(scale).plug_in) if scale else 0
-        plugs = layout.Plugs(*outcome.family.plugs(outcome.structure), *_process_plugs(outcome.process), transform)
+        of_family = outcome.family.plugs_for(outcome.structure, work.root.shape[1], outcome.process)
+        plugs = layout.Plugs(*of_family, *_process_plugs(outcome.process), transform)
         data = data._replace(y=zeros(len(data.y))) if scale else data  # The transform writes to it.
         super().__init__(plug_in_for(work), OutcomePart(data, work, plugs, at))
 
-    def _work(self, probe: bool) -> layout.Work:
-        outcome, at = self.outcome, self._at
+    def _work(self, factor_nodes: int, probe: bool) -> layout.Work:
+        outcome, at, uneven = self.outcome, self._at, self.outcome.uneven
         panel, data, visits = outcome.panel, outcome.blocks, outcome.packing.longest
         q, linked = len(panel.random.terms), len(data.response) > 0
+        histories = uneven.histories(data.nodes) if uneven and not probe else 0
+        states = outcome.process.states if outcome.process else 0
         sizes = {
             "K": self.classes,
             "K + 1": self.classes + 1,
@@ -180,7 +198,17 @@ class OutcomeWorkspace(Workspace[OutcomePart]):
             "T if varying": visits * bool(panel.variance.terms),
             "T if serial": visits * bool(outcome.process),
             "T if linked": visits * linked,
-            "T unless linked": visits * (not linked),
+            "T if on a lattice": visits * (not linked and not uneven),
+            "T if uneven": visits * bool(uneven),
+            "T if filtered": visits * bool(histories),
+            "point": 10 if uneven and uneven.outliers else 7,
+            "U": factor_nodes,
+            "H": histories,
+            "2 H": 2 * histories,
+            "D + 1": q + states + 1,
+            "D + 2": q + states + 2,
+            "D + process states": q + 2 * states,
+            "entries if uneven": at.end * bool(uneven),
             "q": q,
             "q + 1": q + 1,
             "m": q + 1 + bool(panel.skew.terms) + probe,
@@ -199,14 +227,18 @@ class OutcomeWorkspace(Workspace[OutcomePart]):
         """Use this array for `Blocks.jitter`. Later changes to it take effect too."""
         self._hold(self.record._replace(data=self.record.data._replace(jitter=jitter)))
 
-    def conditional(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rows (fields, K, N) and the forms (m, m, K, n) of `kernels.conditional`."""
-        part = self.record._replace(work=self._work(probe=True))
+    def conditional(self, entries: np.ndarray, hidden: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The rows (fields, K, N) and the forms (m, m, K, n) of `kernels.conditional`, given any `hidden` (3, K, N)."""
+        part = self.record._replace(work=self._work(0, probe=True))
         panel, packing, m = self.outcome.panel, self.outcome.packing, part.work.gram.shape[1]
+        known = zeros(0, 0, 0)
+        if hidden is not None:
+            known = packing.rows(hidden.T.reshape(panel.nobs, -1)).reshape(packing.slabs, self.classes, 3, WIDTH)
+            part = part._replace(data=part.data._replace(repeats=np.zeros(packing.blocks, bool)))
         rows = np.empty((PRODUCTS + (4 if panel.skew.terms else 2), self.classes, panel.nobs))
         scratch, forms = zeros(len(rows), packing.longest), zeros(m, m, self.classes, packing.blocks)
         offsets, entries = plain(panel.offsets, np.intp), plain(entries)
-        conditional(*part, entries, offsets, scratch, rows, forms)
+        conditional(*part, entries, known, offsets, scratch, rows, forms)
         return rows, packing.unpack_subjects(forms)
 
     def draw_effects(self, entries: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
@@ -228,6 +260,36 @@ class OutcomeWorkspace(Workspace[OutcomePart]):
         impossible = np.isnan(subjects[q]).any(axis=0)
         subjects[:, :, impossible], rows[:, impossible[:, self.outcome.panel.owner]] = 0.0, 0.0
         return rows, subjects, self.record.work.root[:-1].swapaxes(1, 2)
+
+    def visit_means(self, entries: np.ndarray) -> np.ndarray:
+        """(3, K, N) with uneven errors, the columns of `Work.visit_means`."""
+        means = zeros(3, self.classes, self.outcome.packing.slabs)
+        uneven_draws.visit_means(*self.record, plain(entries), means)
+        return np.nan_to_num(self.outcome.packing.unpack_rows(means))
+
+    def draw_uneven(
+        self, entries: np.ndarray, shifts: np.ndarray, subjects: np.ndarray, rows: np.ndarray, spacing: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Posterior draws of log f (draws, K, n) and h (draws, K, N), from uniform numbers of those shapes.
+
+        u is drawn among values that lie `spacing` posterior SDs apart, moved by each subject's uniform `shifts` (n,).
+        """
+        packing, part, leading = self.outcome.packing, self.record, subjects.shape[:2]
+        if len(part.data.factor_rule):
+            nodes = np.arange(-5.5, 5.5, spacing)
+            rule = np.column_stack([nodes, np.zeros(len(nodes))])
+            work = part.work._replace(factor_nodes=zeros(len(nodes), 2), own=zeros(len(part.work.own)))
+            part = part._replace(data=part.data._replace(factor_rule=rule), work=work)
+        factors, outlying = zeros(*leading, packing.blocks), zeros(0, 0, 0)
+        factors.reshape(*leading, -1)[..., : len(shifts)] = subjects
+        if filtered := part.work.beliefs.size:
+            outlying = plain(packing.rows(rows.reshape(-1, rows.shape[2]).T).swapaxes(0, 1)).reshape(
+                *leading, -1, WIDTH
+            )
+        moved = plain(packing.subjects(spacing * shifts[None])[:, 0])
+        uneven_draws.draw_uneven(*part, plain(entries), moved, factors, outlying)
+        drawn = packing.unpack_rows(outlying) if filtered else np.zeros(rows.shape)
+        return np.nan_to_num(packing.unpack_subjects(factors)), drawn
 
     def draw_process(self, entries: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """(K, N) a path of each class's serial process, from standard normal numbers (N, 2)."""

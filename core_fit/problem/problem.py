@@ -13,6 +13,7 @@ from ..covariance import Structure, Theta, build_process, build_structure
 from ..data.panel import Panel
 from ..families import Family, Linked
 from ..families.arrays import Transformation
+from ..families.uneven import UnevenErrors
 from ..formulas.design import constant_coefficients
 from ..kernels.lanes import zeros
 from ..kernels.layout import Segments
@@ -54,10 +55,11 @@ class Problem:
     @classmethod
     def build(cls, spec: Specification, panel: Panel) -> "Problem":
         """The problem of a specification and its panel, or an InputError if the arguments do not go together."""
+        family = spec.whole_family
         for argument in "process", "variance", "transform":
             if getattr(spec, argument) is not None:
-                spec.family.require(argument)
-        structure = spec.family.adapt(build_structure(panel, spec.residual_cov, spec.residual_pairs))
+                family.require(argument)
+        structure = family.adapt(build_structure(panel, spec.residual_cov, spec.residual_pairs))
         _require_free_variance_terms(spec, panel, structure)
         if structure.held and spec.residual_by_class:
             raise InputError(
@@ -71,7 +73,7 @@ class Problem:
         centred = not panel.variance.terms or documented.allows_centring()
         scale = scale.plain() if scale and not documented.allows_stretching() else scale
         offset = panel.variance.basis[:1, 1:].ravel() @ panel.variance.inverse[1:, 1:] * (not centred)
-        outcome = Outcome(spec.family, structure, process, scale, schedule, offset, _scales(panel, spec.family, scale))
+        outcome = Outcome(family, structure, process, scale, schedule, offset, _scales(panel, family, scale))
         return cls(spec, panel, *_packed(outcome, panel), layout, centred)
 
     @property
@@ -137,6 +139,11 @@ class Problem:
         """The family, if its curves are not on the outcome's own scale."""
         return self.family if isinstance(self.family, Linked) else None
 
+    @property
+    def uneven(self) -> UnevenErrors | None:
+        """The family, if it has own variances or outliers."""
+        return self.outcome.uneven
+
     def transformation(self, entries: np.ndarray) -> Transformation:
         """The outcome's transform at these entries; the identity if there is none."""
         return _transformation(self.outcome.scale, entries[0, self.part("transform")])
@@ -165,7 +172,7 @@ class Problem:
 
     @property
     def family(self) -> Family:
-        return self.spec.family
+        return self.outcome.family
 
     def part(self, name: str) -> slice:
         """The entries of one of the `Segments`."""
@@ -184,9 +191,13 @@ class Problem:
 
     @property
     def covariance_cells(self) -> dict[str, np.ndarray]:
-        """The entries of each matrix that must be positive semi-definite. A process's variance is one by itself."""
+        """The entries of each matrix that must be positive semi-definite. Any other variance is one by itself."""
         cells = {"random": self.random_cells, "residual": self.residual_cells}
-        return cells | {"process": np.array([[self.at.process]])} if self.outcome.process else cells
+        if self.outcome.process:
+            cells["process"] = np.array([[self.at.process]])
+        if self.spec.outliers:
+            cells["outlier"] = np.array([[self.at.membership - 1]])
+        return cells
 
     @cached_property
     def basis(self) -> np.ndarray:
@@ -226,6 +237,8 @@ class Problem:
         units[self.table.of_kind(Kind.DECAY)] = units[self.part("process")] = units[self.part("time")] = scales.gap
         if outcome.process:
             units[self.at.process] = scales.total * outcome.process.unit(self.panel)
+        if self.spec.outliers:
+            units[self.at.membership - 2 : self.at.membership] = np.sqrt(scales.within), scales.within
         return units
 
     def entries(self, params: np.ndarray) -> np.ndarray:

@@ -14,9 +14,19 @@ from ..common.errors import InputError
 from ..common.probability import draw_classes, log_sum
 from ..data.panel import Panel
 from ..data.survival import Events, draw_follow_up
-from ..families.arrays import ClassArrays, ErrorPart, NormalDraws, RandomPart, RowLaw, SubjectEffects, Visits
-from ..families.latent import Residuals, residuals_of
+from ..families.arrays import (
+    ClassArrays,
+    ErrorPart,
+    NormalDraws,
+    RandomPart,
+    RowLaw,
+    SubjectEffects,
+    UnevenKernels,
+    Visits,
+)
+from ..families.latent import Residuals
 from ..families.score_terms import Scores, ScoreTerms, VisitTerms
+from ..kernels.layout import OUTLYING
 from ..kernels.nodes import FOR_SCORES, Accuracy, product_rule
 from ..parameters.entries import matrix_root
 from ..transforms.base import lacks_mean
@@ -260,7 +270,7 @@ class Solution:
         """This solution in the form that the family's methods take."""
         problem, panel, psi = self.problem, self.panel, self.problem.psi(self.entries)
         to_user, negligible = panel.random.inverse, problem.outcome.scales.negligible
-        theta = problem.theta(self.entries)
+        theta, workspace = problem.theta(self.entries), cache(lambda: self.likelihood().outcome)
         variances = np.einsum("ai,kij,aj->ka", to_user, psi, to_user)
         variances[variances * (panel.random.basis**2).sum(axis=0) < negligible] = np.nan
         return ClassArrays(
@@ -276,12 +286,29 @@ class Solution:
                 problem.outcome.structure.band == 1 and problem.outcome.process is None,
                 partial(theta.matrices, panel),
             ),
-            conditional=cache(lambda: self.likelihood().outcome.conditional(self.entries)),
+            conditional=cache(lambda: workspace().conditional(self.entries)),
             sample_random_effects=self._sample_random_effects,
             recorded=self.y,
             law=self.law,
             curve_scores=self._curve_scores,
+            uneven=UnevenKernels(
+                lambda: workspace().visit_means(self.entries),
+                lambda *uniforms: workspace().draw_uneven(self.entries, *uniforms),
+                lambda hidden: workspace().conditional(self.entries, hidden),
+                lambda log_factors: self.with_factors(log_factors).arrays(),
+            ),
         )
+
+    def with_factors(self, log_factors: np.ndarray) -> "Solution":
+        """With own variances: the same, but with the log of each subject's factor (K, n) taken as known."""
+        parts = self.problem.outcome.with_factors(log_factors), *self.problem.parts[1:]
+        return replace(self, problem=replace(self.problem, parts=parts))
+
+    @cached_property
+    def outlying(self) -> np.ndarray:
+        """(N,) with outliers: the probability that each visit is one, given all of its subject's data."""
+        chances = self.likelihood().outcome.visit_means(self.entries)[OUTLYING]
+        return np.clip((chances * self.posterior[:, self.panel.owner]).sum(axis=0), 0.0, 1.0)
 
     def _sample_random_effects(self, uniforms: np.ndarray) -> np.ndarray:
         """Draws are made among the nodes. Those of a Gauss–Hermite rule are too few and too regular for that."""
@@ -310,7 +337,7 @@ class Solution:
         return residuals, self.problem.family.visit_terms(arrays, rng)
 
     def _residuals(self, arrays: ClassArrays, rng: np.random.Generator) -> Residuals:
-        residuals = residuals_of(self.problem.family.latents(arrays, rng))
+        residuals = self.problem.family.residuals(arrays, rng)
         if self.problem.outcome.scale is None:
             return residuals
         stretch, shift = self.stretch_and_shift

@@ -10,7 +10,7 @@ import numpy as np
 from ..common.errors import InputError, check_choice, check_integer
 from ..data import survey
 from ..data.survival import Survival
-from ..families import Family, resolve_family
+from ..families import Family, resolve_family, with_uneven_errors
 from ..formulas import quote
 from ..parameters.table import Groups, names_a_class
 from ..transforms import Transform, resolve_transform
@@ -45,6 +45,13 @@ class Specification:
     weights: str | None
     cluster: str | None
     strata: str | None
+    own_variance: bool
+    outliers: bool
+
+    @property
+    def whole_family(self) -> Family:
+        """The family with any own variances and outliers, which is the one to compute with."""
+        return with_uneven_errors(self.family, self.own_variance, self.outliers)
 
     @property
     def survey_columns(self) -> dict[str, str]:
@@ -86,7 +93,15 @@ def checked_specification(**arguments: Any) -> Specification:
         free_times=_check_times(given.free_times),
         variance=given.variance or None,
         transform=resolve_transform(given.transform),
+        own_variance=_check_switch(given.own_variance, "own_variance"),
+        outliers=_check_switch(given.outliers, "outliers"),
     )
+
+
+def _check_switch(value: object, argument: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{argument}={value!r} cannot be used. Give True or False; all classes share its parameters.")
+    return bool(value)
 
 
 def _check_sharing(value: Any, argument: str, classes: int, words: tuple[str, ...] = ()) -> Sharing:

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, xlogy
 
-from ..archive.container import FORMAT, NEWEST_FORMAT
+from ..archive.container import FORMAT, NEWEST_ARGUMENTS, NEWEST_FORMAT
 from ..archive.record import Record, Sampling, write_record
 from ..common.errors import InputError, check_integer, check_probability, check_seed, warn
 from ..common.wording import listing, plural
@@ -120,7 +120,8 @@ class Fit(ABC):
 
     def _with_warnings(self) -> Self:
         """Complete a new fit with its `warnings`. That is done in place, to keep what was computed to find them."""
-        vars(self)["warnings"] = (*about_data(self.solution.panel, self.model.family), *self._estimation_warnings())
+        of_data = about_data(self.solution.panel, self.solution.problem.family)
+        vars(self)["warnings"] = (*of_data, *self._estimation_warnings())
         return self
 
     @property
@@ -276,6 +277,35 @@ class Fit(ABC):
         columns = {"row": list(rows.index), "subject": rows[self.model.subject].to_numpy(), "reason": WEIGHT_0}
         weightless = pd.DataFrame(columns)
         return pd.concat([incomplete, weightless], ignore_index=True) if len(incomplete) else weightless
+
+    @property
+    def outliers(self) -> pd.DataFrame | None:
+        """Each visit's probability of being an outlier, given all of its subject's data. None without `outliers=True`.
+
+        The columns are `row` (the index of the data), the subject, the time, the outcome and `probability`. The rows
+        are those that were fitted, in the order of the data.
+
+        Example:
+            >>> import ggmmdiag as gd
+            >>> data = gd.datasets.simulated("kim", n=100)
+            >>> data.loc[5, "y"] += 40
+            >>> fit = gd.GrowthMixture("y ~ t", data, subject="id", time="t", outliers=True).fit()
+            >>> fit.outliers.query("probability > 0.9")[["row", "id", "t"]]
+               row  id    t
+            5    5   2  1.0
+        """
+        if not self.model.outliers:
+            return None
+        panel = self.solution.panel
+        order, rows = np.argsort(panel.rows.source), panel.rows.in_given_order
+        names = "row", self.model.subject, self.model.time, self.model.outcome, "probability"
+        columns = [list(rows.index), *(rows[name].array for name in names[1:3]), panel.y[order]]
+        return pd.DataFrame(dict(enumerate([*columns, self.solution.outlying[order]]))).set_axis(list(names), axis=1)
+
+    @property
+    def about_residuals(self) -> str:
+        """What a reader must know of the residuals, beyond the normal model. Not a stable interface."""
+        return self.solution.problem.family.about_residuals
 
     @property
     def about_parameters(self) -> str:
@@ -539,9 +569,12 @@ class Fit(ABC):
         panel = self.solution.panel
         if cause := self.solution.problem.documented.lost_digits(self._params):
             raise InputError(f"Cannot save {path}: some estimates are too extreme. {cause}, and fit again.")
+        # With the bounds that "censored" found, which a later release might look for in another way.
+        given = self.model._given | {"family": self.model.family}
+        arguments = {name: value for name, value in given.items() if value or name not in NEWEST_ARGUMENTS}
+        is_newest = len(panel.rows.weightless) or self.model._origin or not NEWEST_ARGUMENTS.isdisjoint(arguments)
         record = Record(
-            # With the bounds that "censored" found, which a later release might look for in another way.
-            arguments=self.model._given | {"family": self.model.family},
+            arguments=arguments,
             data=self.model.data,
             method=self.method,
             params=self._all_params.to_dict(),
@@ -555,7 +588,7 @@ class Fit(ABC):
             blanks=self._blanks,
             sandwich=self._sandwich,
             origin=self.model._origin,
-            format=NEWEST_FORMAT if len(panel.rows.weightless) or self.model._origin else FORMAT,
+            format=NEWEST_FORMAT if is_newest else FORMAT,
         )
         return write_record(record, type(self.model), path, panel.columns, columns)
 

@@ -18,7 +18,7 @@ from ..families import Family
 from ..ml.attempts import same_maximum
 from ..ml.collapse import copies_under_a_process
 from ..ml.starts import FILLED
-from ..problem.accuracy import unsettled_by
+from ..problem.accuracy import tolerated, unsettled_by
 from ..problem.solution import Solution
 
 NO_MAXIMUM = (
@@ -156,7 +156,14 @@ def about_stretched_ties(solution: Solution) -> Iterator[str]:
 
 def about_integration(solution: Solution) -> Iterator[str]:
     """A warning if even the finest rule leaves the log-likelihood unsettled."""
-    if (change := unsettled_by(solution)) > 0.01:
+    if (change := unsettled_by(solution)) <= max(0.01, 5 * tolerated(solution)):
+        return
+    if uneven := solution.problem.uneven:
+        yield (
+            f"The likelihood with {uneven.arguments} is an approximation, and at these estimates it may be off by "
+            f"{change:.2g}. Read a difference in BIC of that size as none."
+        )
+    else:
         yield (
             "The random effects are so large, beside what a subject's visits can show, that they are hard to integrate "
             f"out: the log-likelihood may be off by {change:.2g}. Use fewer random effects."

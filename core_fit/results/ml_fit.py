@@ -151,7 +151,7 @@ class MLFit(Fit):
         """Wald intervals of level 1 - alpha, in the columns `lower` and `upper`.
 
         They are symmetric on the log scale for a positive parameter, the log-log scale for rho, and the logit
-        scale for a GED shape.
+        scale for a GED shape and the share of outliers.
 
         Example:
             >>> import ggmmdiag as gd
@@ -162,11 +162,13 @@ class MLFit(Fit):
         value, kinds = self.solution.problem.documented.show(self._params), np.array(self.solution.problem.table.kinds)
         errors = np.sqrt(np.diag(self._covariance(self.se)))
         reach = np.outer([-1, 1], ndtri(1 - check_probability(alpha, "alpha") / 2) * errors)
-        signed = (kinds == Kind.REAL) | (kinds == Kind.COVARIANCE) | (kinds == Kind.THRESHOLD)
+        signed = np.isin(kinds, np.array([Kind.REAL, Kind.COVARIANCE, Kind.THRESHOLD, Kind.SHIFT]))
+        low, width = np.where(kinds == Kind.SHAPE, -1, 0), np.where(kinds == Kind.SHAPE, 6, 0.5)
         with np.errstate(all="ignore"):
-            share = (value + 1) / 6
-            shapes = 6 * expit(logit(share) + reach / (6 * share * (1 - share))) - 1
-            limits = np.select([signed, kinds == Kind.SHAPE], [value + reach, shapes], value * np.exp(reach / value))
+            place = (value - low) / width
+            within = low + width * expit(logit(place) + reach / (width * place * (1 - place)))
+            bounded = (kinds == Kind.SHAPE) | (kinds == Kind.SHARE)
+            limits = np.select([signed, bounded], [value + reach, within], value * np.exp(reach / value))
         return pd.DataFrame(self._spelling.shown(limits).T, self._names, ["lower", "upper"])
 
     def _interval(self, function: Callable[[np.ndarray], np.ndarray], level: float) -> tuple[np.ndarray, ...]:

@@ -195,7 +195,7 @@ def additions_sentence(model: GrowthMixture) -> str:
 
 def residual_notes(fit: Fit) -> list[str]:
     """How the family, a transform, a process and the follow-up change the reading of the residuals."""
-    notes = [fit.model.family.about_residuals]
+    notes = [fit.about_residuals]
     if fit.model.transform:
         notes.append(f"All residuals are on the transformed scale, not in the units of {fit.model.outcome}.")
     if fit.model.process:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.reference_data import MAXIMA, model_of
+from tests.reference_data import MAXIMA, model_of, tolerance_of
 from tests.studies.common import chosen, main, replicate, show
 
 
@@ -16,7 +16,12 @@ def seeds(options):
         found = np.array(replicate(_llf, count, options.jobs, model_of(name)))
         best = max(found.max(), reference)
         rows.append(
-            {"Model": name, "Reference": reference, "Best known": best, "Found": int((found > best - 0.01).sum())}
+            {
+                "Model": name,
+                "Reference": reference,
+                "Best known": best,
+                "Found": int((found > best - tolerance_of(name)).sum()),
+            }
         )
         print(rows[-1], flush=True)
     show(f"Seeds out of {count} that reach the best known log-likelihood", rows)

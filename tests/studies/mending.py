@@ -90,6 +90,7 @@ PANELS = {
     "restaurants": (reference_data.restaurants, 28595),
     **{score: (_paquid(score), None) for score in ("IST", "MMSE", "CESD")},
     **{name: (getattr(reference_data, name), None) for name in ("seizures", "wheeze", "arthritis")},
+    **{name: (getattr(reference_data, name), None) for name in ("btheb", "alcohol", "montreal", "maths")},
 }
 
 

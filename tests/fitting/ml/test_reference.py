@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.dense import Dense
-from tests.reference_data import MAXIMA, is_available, model_of
+from tests.reference_data import MAXIMA, is_available, model_of, tolerance_of
 from tests.samples import quiet_fit
 
 
@@ -19,10 +19,10 @@ def test_maximum(name):
     fit, (*_, llf, nparams) = fitted(name), MAXIMA[name]
     assert fit.nparams == nparams
     assert fit.converged
-    assert fit.llf > llf - 0.01
-    if fit.llf > llf + 0.01:
+    assert fit.llf > llf - tolerance_of(name)
+    if fit.llf > llf + tolerance_of(name):
         assert fit.model.family.outcome == "continuous"  # The others' reference values are the maxima.
-        assert Dense(fit.model, fit.params).llf() == pytest.approx(fit.llf, abs=1e-4)
+        assert Dense(fit.model, fit.params).llf() == pytest.approx(fit.llf, abs=0.05 if fit.model.outliers else 1e-4)
 
 
 def test_pbc_estimates_agree_with_lcmm():
