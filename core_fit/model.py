@@ -330,9 +330,7 @@ def estimate(
     family = model._problem.family
     method = check_choice(method or family.methods[0], "method", ["ml", "mcmc"])
     if method == "mcmc" and (uneven := model._problem.uneven):
-        raise InputError(
-            f'{uneven.arguments} cannot be fitted with method="mcmc". Use "ml", or family="t" or "median".'
-        )
+        raise InputError(f'{uneven.arguments} cannot be fitted with method="mcmc". Use "ml", or family="t".')
     if method not in family.methods:
         raise InputError(
             f'family={as_code(family)} cannot be fitted with method="{method}". Use "{family.methods[0]}".'

@@ -29,12 +29,17 @@ def draw(classes, faults, seed, n=400, apart=5.0):
     k = rng.choice(classes, n, p=_SHARES[classes])
     effects = (rng.normal(size=(n, 2)) + apart / np.sqrt(2) * k[:, None]) * _EFFECT_SDS
     sd = 0.5 * (3 ** (TIMES / 5) if "variance" in faults else 1)
-    hidden = effects[:, :1] + (0.1 + effects[:, 1:]) * TIMES + rng.normal(0, sd, (n, len(TIMES)))
-    if "curve" in faults:
-        hidden += 0.8 * np.sin(np.pi * TIMES / 5)
+    errors = rng.normal(0, sd, (n, len(TIMES)))
     if "process" in faults:
         root = np.linalg.cholesky(0.6 ** np.abs(TIMES[:, None] - TIMES))
-        hidden += 0.7 * rng.normal(size=hidden.shape) @ root.T
+        errors += 0.7 * rng.normal(size=errors.shape) @ root.T
+    if "outliers" in faults:
+        errors += (rng.random(errors.shape) < 0.05) * rng.normal(0.5, 2.5, errors.shape)
+    if "own_variance" in faults:
+        errors *= rng.lognormal(0, 0.4, (n, 1))
+    hidden = effects[:, :1] + (0.1 + effects[:, 1:]) * TIMES + errors
+    if "curve" in faults:
+        hidden += 0.8 * np.sin(np.pi * TIMES / 5)
     y = (hidden - hidden.mean()) / hidden.std()
     if "scale" in faults:
         y = np.exp(0.7 * y)

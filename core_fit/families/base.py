@@ -164,6 +164,10 @@ class Family(ABC):
         """Ever finer `nodes`, if the number that is needed depends on the parameters; see `problem.accuracy`."""
         return iter(())
 
+    def noise_with(self, nodes: np.ndarray) -> float:
+        """`Numerics.noise`, in a family where that depends on the nodes."""
+        return self.numerics.noise
+
     def modelled(self, y: np.ndarray, transformation: Transformation, offset: np.ndarray | float) -> np.ndarray:
         """(N,) the outcomes on the scale of the curves, or with a link rough stand-ins for them."""
         return transformation.forward(y)

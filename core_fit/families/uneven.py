@@ -70,7 +70,7 @@ def has_visits_to_spare(panel: Panel) -> bool:
 
 @dataclass(frozen=True, kw_only=True)
 class UnevenErrors(Family):
-    """What the uneven families share. `plain` is the family that the user gave. Their shapes are the same in all classes."""
+    """What the uneven families share. `plain` is the family that the user gave. All classes have the same shapes."""
 
     plain: Family
     own_variance: bool
@@ -125,8 +125,8 @@ class UnevenErrors(Family):
             )
         if "density" in self.measure(panel.y) and (count := unchanging_subjects(panel, self.bounds)):
             yield (
-                f"{count:,} subjects have the same value at all of their visits. With {self.arguments}, a variance near "
-                "zero fits them ever better, so BIC flatters this model. If the values are rounded, use "
+                f"{count:,} subjects have the same value at all of their visits. With {self.arguments}, a variance "
+                "near zero fits them ever better, so BIC flatters this model. If the values are rounded, use "
                 "gd.Censored(step=...)."
             )
 
@@ -143,6 +143,11 @@ class UnevenErrors(Family):
     @abstractmethod
     def factor_rule(self, nodes: np.ndarray) -> np.ndarray:
         """(U, 2) with own variances, the Gauss–Hermite rule for u that goes with these `nodes`."""
+
+    def noise_with(self, nodes: np.ndarray) -> float:
+        """The nodes of u move with the parameters, and the gradient leaves that out. With few nodes, that shows."""
+        size = len(self.factor_rule(nodes)) if self.own_variance else 0
+        return max({5: 1.5e-3, 7: 2e-5}.get(size, 0.0), self.numerics.noise)
 
     def histories(self, nodes: np.ndarray) -> int:
         """How many histories `kernels.outliers` follows with these `nodes`; 0 if it is not used."""
@@ -173,7 +178,7 @@ class UnevenErrors(Family):
     def simulate(self, arrays: ClassArrays, draws: NormalDraws, rng: np.random.Generator) -> np.ndarray:
         (spread, share, mean, variance), rows = self.values(arrays.shapes[0]), len(draws.errors)
         factors = np.exp(spread * rng.standard_normal(len(draws.labels)))[arrays.visits.owner]
-        errors = draws.errors + (rng.random(rows) < share) * rng.normal(mean, np.sqrt(max(variance, 0)), rows)
+        errors = draws.errors + (rng.random(rows) < share) * rng.normal(mean, np.sqrt(np.abs(variance)), rows)
         return draws.location + (draws.random + factors * errors)
 
     # What the data say of each subject.
@@ -243,11 +248,7 @@ class UnevenNormal(UnevenErrors, Normal):
 
     @property
     def numerics(self) -> Numerics:  # type: ignore[override]
-        """The nodes of u move with the parameters, and the gradient leaves that out. With few nodes, that shows."""
-        if not self.outliers:
-            return Numerics(noise=1e-5, settled=1e-3, drift=1e-3, starts=10)
-        noise = 1.5e-3 if self.own_variance else 1e-6
-        return Numerics(noise=noise, settled=max(4 * noise, 1e-4), drift=1e-2, starts=10, tolerated=0.04)
+        return Numerics(noise=1e-6, settled=2e-3, drift=1e-2, starts=10, tolerated=0.04 * self.outliers)
 
     def adapt(self, structure: Structure) -> Structure:
         if self.outliers and structure.band > 1:

@@ -41,10 +41,10 @@ from .uneven import UnevenDraw, UnevenErrors
 
 
 @dataclass(frozen=True, kw_only=True)
-class UnevenCensored(UnevenErrors, Censored):
+class UnevenCensored(UnevenErrors, Censored):  # type: ignore[override]
     """A censored family with uneven errors. `of` makes it."""
 
-    numerics = Numerics(noise=1.5e-3, settled=6e-3, drift=1e-2, starts=5, single_starts=4, tolerated=0.04)
+    numerics = Numerics(noise=1e-4, settled=4e-3, drift=1e-2, starts=5, single_starts=4, tolerated=0.04)
 
     @classmethod
     def of(cls, plain: Censored, own_variance: bool, outliers: bool) -> "UnevenCensored":
@@ -85,7 +85,7 @@ class UnevenCensored(UnevenErrors, Censored):
     def _pull(data: Blocks, work: Work, at: Segments, values: np.ndarray, first: int, visits: int, k: int) -> None:
         """Add the derivatives in the factor and in the outliers' parameters, and fill `Work.visit_means`.
 
-        The derivative in the share is p/share − (1 − p)/(1 − share), where p is the chance that the visit is an outlier.
+        The derivative in the share is p/share − (1 − p)/(1 − share), where p is P(the visit is an outlier).
         The mean of a normal error given the data is its mean plus its variance times the derivative in that mean.
         """
         pull_intervals(data, work, at, values, first, visits, k)

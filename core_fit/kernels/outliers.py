@@ -159,7 +159,7 @@ def _filter(work: Work, seen: Lanes, at: Segments, values: np.ndarray, k: int, q
 
 @helper
 def _move(belief: Lanes, steps: Lanes, variance: Lanes, q: int, d: int) -> None:
-    """Take a belief (D + d, D + 1) on to the next visit, as `serial` does. The last d rows keep the process's old ones."""
+    """Take a belief (D + d, D + 1) on to the next visit, as `serial` does. The last d rows keep the old ones."""
     size = q + d
     for i in range(d):
         for j in range(size + 1):
@@ -337,7 +337,7 @@ def _unmerge(work: Work, t: int, one: int, other: int, size: int) -> tuple[Lanes
 def _unforecast(
     adjoint: Lanes, belief: Lanes, gains: Lanes, row: Lanes, in_row: Lanes, moving: bool, q: int, d: int
 ) -> None:
-    """Go back through g = V z, F and v, to one history's belief and to the `row` of W. Z counts only if it is `moving`."""
+    """Go back through g = V z, F and v, to a history's belief and the `row` of W. Z counts only if it is `moving`."""
     size, in_total, in_miss = q + d, adjoint[q + d + 1, 0], adjoint[q + d + 1, 1]
     in_row[q] += in_miss
     for i in range(min(size, q + 1)):

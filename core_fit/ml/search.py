@@ -62,16 +62,14 @@ class Budget(NamedTuple):
 
 
 def usual_starts(problem: Problem) -> int:
-    """The default number of starts. One class needs few, unless its skew, correlations or outliers give several maxima."""
+    """The default number of starts. One class needs few, unless it has skew, correlations or outliers."""
     numerics = problem.family.numerics
     if problem.classes > 1:
         return numerics.starts * problem.classes
     kinds = set(problem.table.kinds)
     needs = {12: problem.panel.skew.terms, 8: Kind.RANGE in kinds, 6: Kind.SHARE in kinds}
-    needed = max(
-        (count for count, applies in needs.items() if applies), default=2 + 2 * (problem.outcome.structure.band > 1)
-    )
-    return min(numerics.single_starts, needed)
+    needs |= {4: problem.outcome.structure.band > 1, 2: True}
+    return min(numerics.single_starts, max(count for count, applies in needs.items() if applies))
 
 
 def maximise(

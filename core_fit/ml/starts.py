@@ -84,7 +84,7 @@ def _share_with_process(problem: Problem, row: np.ndarray, number: int, rng: np.
 
 
 def _make_uneven(problem: Problem, row: np.ndarray, number: int) -> None:
-    """Give the subjects a spread, and outliers part of the variance. They may be few and far, or many and to one side."""
+    """Give the subjects a spread, and outliers part of the variance. They may be few and far, or many and skewed."""
     row[problem.table.of_kind(Kind.SPREAD)] = 0.3
     if problem.spec.outliers:
         share, lean = _OUTLIER_STARTS[number % len(_OUTLIER_STARTS)]

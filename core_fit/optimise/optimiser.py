@@ -59,7 +59,8 @@ class Optimiser:
         of the scores sets the first steps. A model with guarded matrices climbs once under each of a series of ever
         weaker barriers, so that it can end as near to a singular matrix as the data ask.
         """
-        state, tolerance = self.state, max(tolerance, self.problem.family.numerics.noise, self.problem.least_gain)
+        noise = self.problem.family.noise_with(self.problem.outcome.blocks.nodes)
+        state, tolerance = self.state, max(tolerance, noise, self.problem.least_gain)
         state.vectors[ascent.POINT] = x
         weights = [w for w in _BARRIERS if w >= min(tolerance, 0.1)] if self.coordinates.guarded else [0.0]
         taken = 0

@@ -183,10 +183,10 @@ class TableBuilder:
                         entry = self.entries[j]
                         self.fix_cell((k, j), 0.0, f"{entry.group}{entry.suffix}, whose variance is fixed at 0,")
 
-    def idle(self, variance: int, entries: Iterable[int], value: float) -> None:
-        """Hold entries at `value` wherever they have no effect, because the entry `variance`, or a share, is fixed at 0."""
+    def idle(self, size: int, entries: Iterable[int], value: float) -> None:
+        """Hold entries at `value` wherever they have no effect, because the entry `size` is fixed at 0."""
         for cell in ((k, j) for j in entries for k in range(self.classes)):
-            if cell not in self._fixed and all(self._fixed.get((k, variance)) == 0 for k, _ in self._sets[cell]):
+            if cell not in self._fixed and all(self._fixed.get((k, size)) == 0 for k, _ in self._sets[cell]):
                 self._fixed.update(dict.fromkeys(self._sets[cell], value))
 
     def build(self) -> ParameterTable:

@@ -150,6 +150,7 @@ FORMS: dict[str, Callable[[str, Any], _Flags]] = {
     **dict.fromkeys(("random_cov", "residual_cov", "process", "variance", "weights", "cluster", "strata"), _one),
     **dict.fromkeys(("random_by_class", "residual_by_class"), _sharing),
     **dict.fromkeys(("residual_pairs", "free_times"), _several),
+    **dict.fromkeys(("own_variance", "outliers"), lambda flag, _: [[flag]]),
     "fix": _fix,
     "equal": _equal,
     "family": _family,

@@ -41,8 +41,8 @@ def as_mplus(change: Change, model: GrowthMixture, names: MplusNames) -> MplusEd
 
     Mplus has no median, quantile or GED family. It censors at only one end and without a step, and takes at most ten
     categories; that end, or every category, must occur at each visit. Nor are these written: proportional random
-    effects, survival, individual times, serial processes, variance terms, transforms, and whatever would need new
-    variables, such as splines, categorical covariates, covariates that vary, and an exposure.
+    effects, survival, individual times, serial processes, variance terms, own variances, outliers, transforms, and
+    whatever would need new variables, such as splines, categorical covariates, covariates that vary, and an exposure.
     """
     try:
         writer = ModelWriter(change.apply(model), names)

@@ -77,7 +77,7 @@ class ModelWriter:
         model = self.model
         others = [name for name in inspect.signature(GrowthMixture).parameters if name not in _WRITTEN]
         if (
-            any(getattr(model, name) is not None for name in others)
+            any(getattr(model, name) for name in others)
             or model.random_by_class == "proportional"
             or set(map(time_label, model.panel.times)) != set(map(time_label, self.names.times))
         ):

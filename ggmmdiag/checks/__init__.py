@@ -12,6 +12,7 @@ from ggmmdiag.checks.means import Mean, OmittedCovariate
 from ggmmdiag.checks.shapes import Level1Skew, Level1Tails, Level2Skew, Level2Tails
 from ggmmdiag.checks.values import ConstantTime, Discrete, Dispersion, FloorCeiling, Zeros
 from ggmmdiag.checks.variances import (
+    OwnVariance,
     RandomByClass,
     RandomEffects,
     ResidualByClass,
@@ -29,6 +30,7 @@ CHECKS: tuple[type[Check], ...] = (
     Dispersion,
     ResidualByClass,
     ResidualOverTime,
+    OwnVariance,
     SerialCorrelation,
     RandomByClass,
     RandomEffects,

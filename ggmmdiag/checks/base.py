@@ -58,6 +58,8 @@ class Check(ABC):
     title: ClassVar[str]
     #: The kinds of family that it suits, as `Family.outcome` names them.
     outcomes: ClassVar[tuple[str, ...]] = MEASURED + DISCRETE
+    #: Whether only sums above those of the simulated sets are misfit.
+    one_sided: ClassVar[bool] = False
 
     def __init__(self, model: GrowthMixture, binning: Binning) -> None:
         self.model, self.binning = model, binning

@@ -1,4 +1,4 @@
-"""The changes to a model's distribution, for the causes in `causes.CAUSES`: its family, its transform and its classes.
+"""The changes to a model's distribution, for the causes in `causes.CAUSES`: its family, errors, transform and classes.
 
 A family for bounded, rated or counted outcomes takes fewer arguments than the normal one, and has other parameters. So
 a change of family also lets go of whatever the new one cannot take.
@@ -19,10 +19,12 @@ from core_fit import (
     InputError,
     NegativeBinomial,
     Spline,
+    has_visits_to_spare,
     is_whole,
     piles,
     spacing,
     suspect_codes,
+    unchanging_subjects,
 )
 from ggmmdiag.changes.change import Change
 from ggmmdiag.checks.curves import processes, random_effects, released, residual_by_class, time_term
@@ -153,7 +155,47 @@ def dispersion(model: GrowthMixture) -> Iterator[Change]:
 
 def alternatives(trouble: str, model: GrowthMixture) -> Iterator[Change]:
     """The families that could mend a trouble with the fitted one, as `FamilyFacts.alternatives` names it."""
-    return (Change.set(family=family) for family in facts_of(model.family).alternatives.get(trouble, ()))
+    names = facts_of(model.family).alternatives.get(trouble, ())
+    return (Change.set(family=family) | _with_even_errors(model, family) for family in names)
+
+
+def own_variances(model: GrowthMixture) -> Iterator[Change]:
+    """A variance for each subject."""
+    if not model.own_variance:
+        yield from (change | Change.set(own_variance=True) for change in _with_normal_errors(model))
+
+
+def outlying_visits(model: GrowthMixture) -> Iterator[Change]:
+    """Outliers among the visits. In place of heavy tails, which make whole subjects outlying, own variances too."""
+    if model.outliers or model.residual_cov == "unstructured" or model.residual_pairs:
+        return
+    serial = next(processes(model, ("exponential",))) if model.residual_cov == "ar1" else Change()
+    for change in _with_normal_errors(model):
+        yield change | serial | Change.set(outliers=True)
+        if "df" in facts_of(model.family).parameters:
+            yield change | serial | Change.set(own_variance=True, outliers=True)
+
+
+def _with_normal_errors(model: GrowthMixture) -> Iterator[Change]:
+    """What a model must change before its errors can be uneven, often nothing. None if the data forbid them."""
+    panel, family = model.panel, model.family
+    is_quantile = getattr(family, "tau", 0.5) != 0.5  # Its curves answer another question.
+    if (
+        is_quantile
+        or not has_visits_to_spare(panel)
+        or (has_density(model) and unchanging_subjects(panel, family.bounds))
+    ):
+        return
+    change = Change() if family.name in ("normal", "censored") else Change.set(family="normal")
+    yield change | _constraints_kept(model, change, same_unit=True)
+
+
+def _with_even_errors(model: GrowthMixture, family: str | Censored) -> Change:
+    """Let go of own variances and outliers, and of any constraints on them, unless the new family takes them."""
+    dropped = {name: False for name in ("own_variance", "outliers") if getattr(model, name)}
+    if not dropped or isinstance(family, Censored):
+        return Change()
+    return Change.set(**dropped) | _constraints_kept(model, Change.set(**dropped), same_unit=True)
 
 
 def transforms(model: GrowthMixture, powers: tuple[float | None, ...] = (0, None)) -> Iterator[Change]:
@@ -189,8 +231,10 @@ def fewer_classes(model: GrowthMixture) -> Iterator[Change]:
     stand_ins += [*_overdispersed(model), *islice(extra_zeros(model), 1)]
     if model.family.outcome != "continuous" and len(model.panel.random_terms) < 2:
         stand_ins += random_effects(model)
+    uneven = [*own_variances(model), *islice(outlying_visits(model), 1)] if model.family.outcome in MEASURED else []
     for classes in range(1, model.classes):
-        yield from (with_classes(model, classes) | change for change in stand_ins)
+        affordable = classes == 1 or model.family.outcome == "continuous"  # Censored uneven mixtures are slow to fit.
+        yield from (with_classes(model, classes) | change for change in stand_ins + uneven * affordable)
 
 
 def as_one_population(model: GrowthMixture) -> Change | None:
@@ -210,7 +254,7 @@ def as_one_population(model: GrowthMixture) -> Change | None:
         change = suited[0]
     else:
         change = next(_overdispersed(model), Change())
-    plain = Change.set(fix=None, equal=None, random_cov="full")
+    plain = Change.set(fix=None, equal=None, random_cov="full", own_variance=False, outliers=False)
     if isinstance(model.transform, Spline):
         plain |= Change.set(transform=None)
     if len(model.panel.random_terms) < 2:
@@ -252,7 +296,7 @@ def _with_family(model: GrowthMixture, family: str | Censored, **others: Any) ->
         settings["random"] = f"1 + {time_term(model, 1)}"
     if isinstance(family, str) and "dispersion" not in FAMILIES[family].parameters:
         settings["residual_by_class"] = False
-    change = Change.set(**settings | others)
+    change = _with_even_errors(model, family) | Change.set(**settings | others)
     return change | _constraints_kept(model, change, isinstance(family, Censored))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ggmmdiag.checks.base import Check, Effect, Proposal, damped, largest
 from ggmmdiag.checks.causes import other_family, propose
 from ggmmdiag.checks.evidence import Evidence
+from ggmmdiag.checks.families import outlying_visits
 from ggmmdiag.families import MEASURED
 
 
@@ -34,7 +35,7 @@ class Level1Skew(Check):
     def proposals(self, evidence: Evidence) -> Iterator[Proposal]:
         mimics, leans_left = ("tails",) if self.q else ("classes", "random_effects"), self.effect(evidence).value < 0
         yield from propose(self.model, ["scale", "skew"], opposite=leans_left)
-        yield from propose(self.model, [], mimics)
+        yield from propose(self.model, [], (*mimics, "outliers"))
 
 
 class Level1Tails(Check):
@@ -64,11 +65,12 @@ class Level1Tails(Check):
         yield from other_family(self.model, "tails_by_time") if uneven else ()
         heavy = self.effect(evidence).value > 0
         if heavy and sums.pooled((0, 1)).z > 0:
+            yield from (Proposal("outliers", change) for change in outlying_visits(self.model))
             yield from other_family(self.model, "outliers")
         yield from other_family(self.model, "tails_by_time")
         yield Proposal("tails", None)
         if by_time.max() > 2:  # A mixture of variances has heavy tails too.
-            mimics = ("residual_by_class", "residual_over_time", "scale", *["classes"] * (self.q == 0))
+            mimics = "own_variance", "residual_by_class", "residual_over_time", "scale", *["classes"] * (self.q == 0)
             yield from propose(self.model, ["tails"] * bool(heavy and by_time.min() > -2), mimics)
 
 

@@ -1,15 +1,16 @@
 """The checks of the variances and covariances.
 
-The first four examine how visits scatter about their subject's own curve: by class, over time, against the level, and
-from one visit to the next. The last two examine how those curves differ between subjects.
+The first five examine how visits scatter about their subject's own curve: by class, over time, by subject, against the
+level, and from one visit to the next. The last two examine how those curves differ between subjects.
 """
 
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
-from core_fit import GrowthMixture, binary_sentence
+from core_fit import GrowthMixture, binary_sentence, has_visits_to_spare
 from ggmmdiag.checks.base import Check, Effect, Proposal, damped, largest, ratio_effect
 from ggmmdiag.checks.causes import propose
 from ggmmdiag.checks.evidence import Evidence, Sums
@@ -76,6 +77,72 @@ class ResidualOverTime(Check):
 
     def proposals(self, evidence: Evidence) -> Iterator[Proposal]:
         return propose(self.model, ["residual_over_time"], ("random_effects", "serial_correlation", "scale"))
+
+
+class OwnVariance(Check):
+    """Looks for subjects who scatter more than others at all their visits, as opposed to single outlying visits.
+
+    Each subject's standardised scores z have a mean square, whose normal score is s, and a concentration c: the log of
+    mean(z⁴)/mean(z²)², standardised. Own variances spread s out, and leave it unrelated to c. Outliers spread it out
+    too, but a subject with a high s then owes it to one visit, and has a high c. So the check sums s² − 1 − γ s c, with
+    a γ at which the effect of outliers about cancels. The effect is how many times the SD of an erratic subject is that
+    of a steady one.
+    """
+
+    name = "own_variance"
+    title = "Subjects' own variances"
+    outcomes = MEASURED
+    one_sided = True
+
+    def applies(self) -> bool:
+        return not self.model.own_variance and has_visits_to_spare(self.model.panel)
+
+    @cached_property
+    def _spare(self) -> np.ndarray:
+        """(n,) the visits that each subject has beyond its random effects."""
+        return np.maximum(self.model.panel.counts - self.q, 1)
+
+    @cached_property
+    def _gamma(self) -> np.ndarray:
+        """(n,) from simulations of 4 to 14 visits, with 1% to 30% of outliers that lie 2 to 10 SDs out."""
+        return np.sqrt(2) * (1.3 + 6 / self._spare**2)
+
+    def _terms(self, evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
+        """(K, n) the weights of the subjects with two spare visits, and their terms."""
+        scores, spare, counts = evidence.terms.visits.single, self._spare, self.model.panel.counts
+        weights = evidence.weights * (spare > 1)
+
+        def mean(values: np.ndarray) -> np.ndarray:
+            return (weights * values).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
+
+        squares = np.maximum(1 + scores.second / (scores.variance + 1e-300), 1e-6)
+        second, fourth = evidence.by_subject(squares) / counts, evidence.by_subject(squares * squares) / counts
+        # The cube root of a χ² over its degrees of freedom is nearly normal (Wilson and Hilferty, 1931).
+        root, variance, limit = np.cbrt(second), 2 / (9 * spare), np.sqrt(16 + 2 * spare)
+        s = np.clip((root * mean(1 - variance) / mean(root) - 1 + variance) / np.sqrt(variance), -limit, limit)
+        c = np.log(fourth / second**2 * (spare + 2) / spare)
+        c -= mean(c)
+        return weights, s * s - 1 - self._gamma * s * c / np.sqrt(mean(c * c) + 1e-12)
+
+    def components(self, evidence: Evidence) -> list[np.ndarray]:
+        (weights, terms), variance = self._terms(evidence), 2 + self._gamma**2
+        weights = weights * np.minimum(self._spare, 20) / variance  # Long series say most.
+        total = (weights.sum(axis=0) ** 2 * variance).sum(keepdims=True)
+        return [evidence.standardised((weights * terms).sum(axis=0, keepdims=True), total)]
+
+    def effect(self, evidence: Evidence) -> Effect:
+        weights, terms = self._terms(evidence)
+        # A spread v of the log SDs adds about 2 v² to the variance of s for each spare visit.
+        spread = np.sqrt(max((weights * terms).sum() / (2 * weights * self._spare).sum(), 0.0))
+        ratio = float(np.exp(2 * ndtri(0.9) * spread))
+        text = (
+            f"Beyond what chance explains, a subject at the 90th percentile of scatter has about {ratio:.1f} times the "
+            "residual SD of one at the 10th."
+        )
+        return Effect(ratio, text, ratio < 1.5)
+
+    def proposals(self, evidence: Evidence) -> Iterator[Proposal]:
+        return propose(self.model, ["own_variance"], ("tails", "residual_by_class", "scale"))
 
 
 class Scale(Check):

@@ -148,6 +148,8 @@ def _add_model(parser: argparse.ArgumentParser, several: bool) -> None:
     add("--residual-pairs", "S,T", "times whose residuals covary: 0,0.5 1,1.5", type=time_pair, **pairs)
     add("--process", "KIND", "a serial process beside the independent errors: brownian, exponential or smooth")
     add("--variance", "TERMS", 'terms of the log variance of the independent errors: "t + arm"')
+    add("--own-variance", None, "give each subject a residual variance of its own", action="store_true")
+    add("--outliers", None, "let any single visit be an outlier, and list the likely ones", action="store_true")
     add("--transform", "KIND", "a transform of the outcome: log, box_cox or spline")
     add("--transform-power", "POWER", "the power of box_cox (default: estimated)", type=float)
     add("--transform-shift", "SHIFT", "is added to the outcome before log or box_cox (default: 0)", type=float)

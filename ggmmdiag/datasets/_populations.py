@@ -211,9 +211,14 @@ def random_quadratic(rng: Generator, subjects: _Subjects) -> pd.DataFrame:
     return subjects.frame(subjects.y + rng.normal(0, 0.2, (len(subjects.k), 1)) * (_TIMES - _TIMES.mean()) ** 2)
 
 
-@_variation("wang_brown; 3% of residuals are 4 times as large.", "tails", family="median")
+@_variation("wang_brown; 3% of residuals are 4 times as large.", "outliers", outliers=True)
 def outliers(rng: Generator, subjects: _Subjects) -> pd.DataFrame:
     return replace(subjects, errors=subjects.errors * np.where(rng.random(subjects.errors.shape) < 0.03, 4, 1)).frame()
+
+
+@_variation("wang_brown; the log of each subject's residual SD has an SD of 0.4.", "own_variance", own_variance=True)
+def own_variance(rng: Generator, subjects: _Subjects) -> pd.DataFrame:
+    return replace(subjects, errors=subjects.errors * rng.lognormal(0, 0.4, (len(subjects.k), 1))).frame()
 
 
 @_variation("wang_brown, with outcomes below 0 set to 0.", "floor_ceiling", family=Censored(lower=0))
@@ -304,7 +309,7 @@ def kim(rng: Generator, n: int, contaminated: float = 0.0) -> pd.DataFrame:
     return long_frame(t, polynomial(growth, t) + 2 * errors, k)
 
 
-@_population("kim; 10% of subjects have one high outlier.", _TWO | {"family": "median"}, tails=_TWO)
+@_population("kim; 10% of subjects have one high outlier.", _TWO | {"family": "median"}, outliers=_TWO)
 def kim_outliers(rng: Generator, n: int) -> pd.DataFrame:
     return kim(rng, n, contaminated=0.1)
 

@@ -156,7 +156,7 @@ def _features_of(step: Step, fit: Fit) -> Iterator[str]:
     feature, new_family = CAUSES[step.cause].feature, "family" in settings
     if step.cause == "zeros" and fit.model.family.outcome == "count":  # The family is the same one, with extra zeros.
         yield feature
-    elif new_family:
+    elif new_family and fit.model.family.name != "normal":
         yield facts_of(fit.model.family).feature
     if settings.get("process"):
         yield "a serial process"

@@ -1,7 +1,7 @@
 """Draws the curves of the classes over the subjects' data.
 
-`trajectories`, `percentiles` and `worst` have a panel for each class or subject. `class_curves` has all the classes in
-one panel, for the top of a report's page; the figures of a mending are built from the same parts.
+`trajectories`, `percentiles` and `subjects` have a panel for each class or subject. `class_curves` has all the classes
+in one panel, for the top of a report's page; the figures of a mending are built from the same parts.
 """
 
 from collections.abc import Iterable, Mapping
@@ -104,18 +104,26 @@ def _name_curves(ax: Axes, curves: pd.DataFrame) -> None:
             free, beside = value + line, time
 
 
-def worst(visits: pd.DataFrame, layout: Layout) -> Figure:
+def subjects(visits: pd.DataFrame, layout: Layout, title: str) -> Figure:
     """A panel for each subject: its outcomes, and the curve of its likeliest class."""
-    labels, names = ("The subjects that fit worst", layout.time, layout.outcome), layout.categories
+    labels, names = (title, layout.time, layout.outcome), layout.categories
     canvas = layout.canvas([Facet.of(visits, "subject")], labels, aspect=0.7, wrap=4)
     for ax, rows in canvas.split(visits):
         colour, mark = class_colour(rows["class"].iloc[0]), "_" if len(rows) == 1 else ""
         ax.plot(rows["time"], rows["expected"], color=colour, lw=2, marker=mark, ms=10, mew=2)
         ax.plot(rows["time"], rows["y"], "o-", color=INK, lw=0.7, ms=1.5 if len(rows) > marks.DENSE else 3)
+        _ring_outliers(ax, rows, INK, size=9)
     canvas.class_legend(visits, even_one=True)
     _name_categories(canvas, names)
     heights = (min(names), max(names)) if names else _near_data(span(visits["y"], visits["expected"]), visits, reach=2)
     return canvas.with_limits(span(visits["time"]), heights)
+
+
+def _ring_outliers(ax: Axes, visits: pd.DataFrame, colour: str, size: float) -> None:
+    """Ring the visits that are likely outliers, if the model has any."""
+    if "outlier" in visits:
+        likely = visits[visits["outlier"]]
+        ax.plot(likely["time"], likely["y"], "o", mfc="none", mec=colour, mew=size / 8, ms=size, zorder=1.5)
 
 
 def _name_categories(canvas: Canvas, names: dict[float, str]) -> None:
@@ -151,6 +159,7 @@ def _draw_subjects(ax: Axes, data: pd.DataFrame) -> pd.Series:
     ax.add_collection(LineCollection(paths, colors=MUTED, linewidths=0.5, alpha=ink, zorder=1))
     alone = data[~data["subject"].duplicated(keep=False)]
     ax.plot(alone["time"], alone["y"], ".", color=MUTED, ms=3, alpha=0.5, zorder=1)
+    _ring_outliers(ax, data, MUTED, size=4)
     return pd.Series(bulk(data["y"].to_numpy()) if len(data) > 2 else data["y"])
 
 

@@ -146,7 +146,15 @@ class Plotter:
 
     def worst(self, count: int = 12) -> Figure:
         """The subjects that fit worst, each with the mean that its class expects of it."""
-        return class_curves.worst(self._tables.worst(count), self._layout)
+        return class_curves.subjects(self._tables.worst(count), self._layout, "The subjects that fit worst")
+
+    def outliers(self, count: int = 12) -> Figure:
+        """The subjects with the likeliest outliers, which are ringed."""
+        if not self._layout.fit.model.outliers:
+            return message("The model has no outliers. Fit it with outliers=True to find them.")
+        if (table := self._tables.outliers(count)).empty:
+            return message("No visit is likely to be an outlier.")
+        return class_curves.subjects(table, self._layout, "The subjects with the likeliest outliers (ringed)")
 
     def trace(self, params: str | Iterable[str] | None = None) -> Figure:
         """The chains beside their densities: of the named parameters, of "all", or of the slowest twelve."""

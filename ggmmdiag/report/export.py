@@ -13,7 +13,7 @@ from ggmmdiag.tables.fit_tables import Tables, applies
 _RESIDUALS = "level1", "level2", "distances"
 _FIGURES = "variogram", "spread", "transform", "rootogram", "category_shares"
 #: Every file that an export may write.
-FILES = tuple(f"{name}.csv" for name in ("posterior", *_RESIDUALS, *_FIGURES))
+FILES = tuple(f"{name}.csv" for name in ("posterior", "outliers", *_RESIDUALS, *_FIGURES))
 
 
 def export(fit: Fit, residuals: ResidualFrames, tables: Tables, folder: str | PathLike[str]) -> list[Path]:
@@ -24,6 +24,8 @@ def export(fit: Fit, residuals: ResidualFrames, tables: Tables, folder: str | Pa
     destination = check_folder(folder)
     classes = fit.posterior.add_prefix("class_").assign(likeliest=fit.posterior.dropna().idxmax(axis=1).astype("Int64"))
     frames = {"posterior": classes.rename_axis("subject").reset_index()}
+    if fit.outliers is not None:
+        frames["outliers"] = fit.outliers.set_axis(["row", "subject", "time", "value", "probability"], axis=1)
     frames |= {name: getattr(residuals, name) for name in _RESIDUALS}
     frames |= {name: getattr(tables, name)() for name in _FIGURES if applies(fit.model, name)}
     contents = {destination / f"{name}.csv": as_csv(frame) for name, frame in frames.items()}

@@ -22,6 +22,7 @@ from PIL import Image
 from core_fit import collector_paused
 from ggmmdiag.checks.causes import CAUSES
 from ggmmdiag.plots.plotter import Plotter
+from ggmmdiag.tables.classes import likely_outliers
 from ggmmdiag.tables.fit_tables import applies
 from ggmmdiag.tables.residuals import covariates_of
 from ggmmdiag.verdict.calibration import CheckResult
@@ -58,6 +59,7 @@ _ALT = {
     "densities": "Fitted densities over the histogram of the outcome at each time",
     "covariate": "Mean level-1 residual against each covariate",
     "worst": "The data of the subjects that fit worst",
+    "outliers": "The data of the subjects with the likeliest outliers",
     "posterior": "Histograms of the posterior probability of the likeliest class",
     "trace": "Each chain's draws over the iterations, beside their densities",
 }
@@ -107,6 +109,7 @@ class Figures:
             "eqq": mixture,
             "posterior": mixture,
             "covariate": covariates_of(panel, groups),
+            "outliers": model.outliers and len(likely_outliers(fit)),
             "trace": fit.method == "mcmc",
         }
         self._names = [name for name in _ALT if filled.get(name, True) and applies(model, name)]
@@ -173,7 +176,7 @@ _TOPICS = (
     Topic(
         "spread",
         "Do subjects vary as much as the model says?",
-        ("random_by_class", "random_effects"),
+        ("random_by_class", "random_effects", "own_variance"),
         ("distances",),
         ("eqq",),
     ),

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from core_fit import Fit, GrowthMixture, MCMCFit, Panel, plural
+from core_fit import Fit, GrowthMixture, MCMCFit, Panel, joined, plural
 from ggmmdiag.families import facts_of
 from ggmmdiag.outcomes import Distal
 from ggmmdiag.verdict.calibration import CheckResult
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 FINDINGS_IN_FULL = 3
 """How many findings a reader is shown at first."""
+
+_MANY_OUTLIERS = 0.15
 
 Column = tuple[str, Callable[[Any], str]]
 """A heading, and how to write a value."""
@@ -77,6 +79,7 @@ _COLUMNS: dict[str, Column] = {
     "share": ("Share", "{:.1%}".format),
     "subjects": ("Subjects", "{:,}".format),
     "mean_posterior": ("Mean probability", "{:.3f}".format),
+    "probability": ("Probability", _two),
     "posterior": ("Probability", _two),
     "distance": ("Distance", "{:.1f}".format),
     "pvalue": ("p", "{:.2g}".format),
@@ -151,6 +154,28 @@ def classification(report: "Report") -> pd.DataFrame:
     return table
 
 
+def outliers(report: "Report") -> pd.DataFrame:
+    """The likely outliers as text, with the values as the data have them."""
+    table = report.outliers.assign(value=report.outliers["value"].map("{:.6g}".format))
+    return written(table).set_axis(["Row", "Subject", "Time", "Outcome", "Probability"], axis=1)
+
+
+def outliers_sentence(report: "Report") -> str:
+    """How many visits are likely outliers, and what to do about them."""
+    fit, count = report._fit_with_outliers, len(report.outliers)
+    assert fit is not None
+    model = "Under the model" if fit is report.fit else "Under the remedy that allows for outliers"
+    if not count:
+        return f"{model}, no visit is more likely than not to be an outlier."
+    text = f"{model}, {count:,} of the {fit.nobs:,} visits {'is' if count == 1 else 'are'} more likely than not to be "
+    text += "an outlier. " if count == 1 else "outliers. "
+    if fit.solution.outlying.mean() > _MANY_OUTLIERS:
+        return text + "With so many, the term describes the shape of the errors, and few of them will be mistakes."
+    return (
+        text + "Look them up, and correct any that are mistakes. The others can stay, since that model allows for them."
+    )
+
+
 def result(check: CheckResult) -> str:
     """A check's result in words."""
     return "not flagged" if not check.flagged else "flagged, but small" if check.small else "flagged"
@@ -183,14 +208,15 @@ def a_model(model: GrowthMixture) -> str:
 
 
 def additions_sentence(model: GrowthMixture) -> str:
-    """The model's transform, serial process and variance terms. Empty if it has none."""
+    """The model's transform, serial process, variance terms and uneven errors. Empty if it has none."""
     parts = [
         model.transform and f"a transformed outcome ({model.transform})",
         model.process and f"a serial process ({model.process})",
         model.variance and f"a residual variance that depends on {model.variance}",
+        model.own_variance and "a variance for each subject",
+        model.outliers and "outlying visits",
     ]
-    present = [part for part in parts if part]
-    return f"It has {' and '.join(filter(None, [', '.join(present[:-1]), present[-1]]))}." if present else ""
+    return f"It has {joined(part for part in parts if part)}." if any(parts) else ""
 
 
 def residual_notes(fit: Fit) -> list[str]:

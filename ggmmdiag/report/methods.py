@@ -166,6 +166,10 @@ def _estimation(fit: Fit) -> Iterator[str]:
         yield "The estimation did not converge."
     if fit.model.family.outcome != "continuous" and fit.model.panel.random_terms:
         yield "The random effects were integrated out by adaptive Gauss–Hermite quadrature."
+    if fit.model.own_variance:
+        yield "Each subject's own variance was integrated out by adaptive Gauss–Hermite quadrature."
+    if fit.model.outliers and fit.model.family.outcome == "continuous":
+        yield "The sum over the patterns of outliers was approximated by a collapsing Kalman filter (Kim, 1994)."
     if fit.model.panel.survey.is_complex:
         yield "Standard errors came from a sandwich estimator that allows for the design."
     elif getattr(fit, "se", None) == "sandwich":

@@ -142,6 +142,15 @@ def _residuals(model: GrowthMixture) -> Iterator[str]:
         model.process and f"and were added to {_process(model)}",
     ]
     yield f"Residuals {', '.join(filter(None, parts))}{f'; their parameters were {shared}' * (model.classes > 1)}."
+    alike = ", with a spread common to all classes" * (model.classes > 1)
+    if model.own_variance:
+        yield f"Each subject's residual SD had a lognormal factor of its own{alike} (Hedeker et al., 2008)."
+    if model.outliers:
+        alike = ", all common to the classes" * (model.classes > 1)
+        yield (
+            "Any visit could be an outlier, whose residual had a further normal part; the probability of that and the "
+            f"part's mean and variance were parameters{alike}."
+        )
 
 
 # By the pattern of a name without its classes. The braces take the terms or the times in it.
@@ -157,6 +166,10 @@ _PARAMETERS = {
     r"residual\.cov\((.+),(.+)\)": "the residual covariance of times {} and {}",
     r"residual\.rho": "the residual autocorrelation",
     r"residual\.range": "the range of the residual autocorrelation",
+    r"residual\.spread": "the SD of the subjects' log residual SDs",
+    r"outlier\.share": "the share of outliers",
+    r"outlier\.mean": "the mean of an outlier's further error",
+    r"outlier\.var": "the variance of an outlier's further error",
     r"process\.var": "the variance of the serial process",
     r"process\.range": "the range of the serial process",
     r"variance\.(.+)": "the coefficient of {} in the log residual variance",
@@ -244,6 +257,8 @@ _SETTLES = {
     "free_times": "time scores",
     "process": "serial process",
     "variance": "terms of the residual variance",
+    "own_variance": "subjects' own variances",
+    "outliers": "allowance for outliers",
 }
 # For each formula: how to say that it has gained terms, and that it has lost some.
 _TERMS = {
@@ -287,6 +302,8 @@ def _other_options(old: GrowthMixture, new: GrowthMixture) -> Iterator[str]:
         "residual_cov": f"residuals that {_RESIDUALS[new.residual_cov]}",
         "residual_pairs": f"residuals correlated at the pairs of times {pairs}" if pairs else "",
         "process": _process(new),
+        "own_variance": "a residual variance for each subject" if new.own_variance else "no variance for each subject",
+        "outliers": f"{'an' if new.outliers else 'no'} allowance for outlying visits",
         "residual_by_class": f"residual variances {_sharing(new.residual_by_class)}",
         **dict.fromkeys(["fix", "equal"], "fewer constraints" if freer else "other constraints"),
     }

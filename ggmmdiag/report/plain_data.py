@@ -21,7 +21,18 @@ if TYPE_CHECKING:
 
 _FIT = ("llf", "nparams", "nsubjects", "nobs", "aic", "bic", "sabic", "icl", "entropy", "converged")
 _FIT_DETAILS = ("method", "params", "bse", "at_bound", "class_shares", "warnings", "dropped", "starts", "seed")
-_MODEL = ("formula", "outcome", "subject", "time", "classes", "process", "variance", "transform")
+_MODEL = (
+    "formula",
+    "outcome",
+    "subject",
+    "time",
+    "classes",
+    "process",
+    "variance",
+    "transform",
+    "own_variance",
+    "outliers",
+)
 _CHECK = ("title", "statistic", "pvalue", "effect", "effect_text", "flagged", "small")
 _FINDING = ("cause", "title", "text", "code", "gallery", "checks", "clears", "remaining")
 _REMEDY = ("llf", "nparams", "aic", "bic", "converged")
@@ -46,6 +57,7 @@ def as_dict(report: "Report") -> dict[str, Any]:
             **_attributes(report, ("class_sizes", "time_trend", "moments")),
             "classification": report.classification.to_numpy().tolist(),
             "worst": report.worst(),
+            "outliers": report.outliers,
             "distal": [result.to_dict() for result in after.distal],
             "predictors": after.predictors and after.predictors.to_dict(),
             "not_analysed": after.failures,

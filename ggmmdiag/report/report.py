@@ -21,7 +21,7 @@ from ggmmdiag.report.after_classes import AfterClasses
 from ggmmdiag.report.export import export
 from ggmmdiag.tables import pooled
 from ggmmdiag.tables.bands import CurveCache
-from ggmmdiag.tables.classes import class_sizes, classification, worst_subjects
+from ggmmdiag.tables.classes import class_sizes, classification, likely_outliers, worst_subjects
 from ggmmdiag.tables.fit_tables import Tables
 from ggmmdiag.tables.pooled import moments
 from ggmmdiag.verdict.calibration import CheckResult
@@ -151,6 +151,15 @@ class Report:
         return worst_subjects(self._sample, check_integer(count, "count", 1))
 
     @cached_property
+    def outliers(self) -> pd.DataFrame:
+        """The visits that are more likely than not to be outliers, the likeliest first.
+
+        The columns are the data's ``row``, ``subject``, ``time``, ``value`` and ``probability``. If the model has no
+        ``outliers``, they are those of a remedy that adds them and lowers BIC; without such a remedy there are none.
+        """
+        return likely_outliers(self._fit_with_outliers or self.fit)
+
+    @cached_property
     def tables(self) -> Tables:
         """The numbers behind each figure."""
         calibration = self._verdict.calibration if self._verdict and self.ok is not None else None
@@ -215,6 +224,12 @@ class Report:
     def _borderline(self) -> bool:
         """Whether another seed could well give the other verdict."""
         return self._verdict is not None and self._verdict.calibration.to_settle is not None
+
+    @property
+    def _fit_with_outliers(self) -> Fit | None:
+        remedies = (finding.remedy for finding in self.findings if finding.cause == "outliers" and finding.remedy)
+        better = (fit for fit in remedies if fit.bic < self.fit.bic)
+        return self.fit if self.fit.model.outliers else next(better, None)
 
     @property
     def _notation(self) -> Notation:

@@ -52,9 +52,10 @@ def full_text(report: "Report", embedded: bool = False) -> str:
             "Distances from the likeliest class, and their normal scores:",
             formatting.written(report.worst().head(_ROWS).drop(columns=["posterior", "pvalue"])),
         ),
+        *_outliers(report),
         textwrap.fill(
             f"Averaged over {plural(report.draws, 'pseudo-class draw')} (seed {report.seed}). "
-            "The last three tables describe: their tests and intervals are not adjusted for their number, nor "
+            "These tables of residuals describe: their tests and intervals are not adjusted for their number, nor "
             f"for the estimation of the model. {formatting.simulation_sentence(report)}",
             _WIDTH,
         ),
@@ -89,6 +90,12 @@ def _verdict(report: "Report", embedded: bool) -> list[str]:
             lines.append(f"{check.title:<{width}}  {p_text(check.pvalue):>10}  {mark}".rstrip())
         parts.append("\n".join(lines))
     return parts
+
+
+def _outliers(report: "Report") -> Iterator[str]:
+    if report._fit_with_outliers:
+        lead = formatting.outliers_sentence(report) + " The likeliest:" * (len(report.outliers) > 2 * _ROWS)
+        yield _section("Likely outliers", lead, formatting.outliers(report).head(2 * _ROWS))
 
 
 def _section(title: str, lead: str, table: pd.DataFrame) -> str:

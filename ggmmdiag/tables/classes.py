@@ -1,7 +1,8 @@
 """The tables of the classes and their members.
 
 They say how large the classes are, how surely subjects fall into them and for how long they are seen. They also give
-the data that are drawn beside the class curves: the subjects that fit worst, random ones, or the means of all.
+the data that are drawn beside the class curves: the subjects that fit worst or have outliers, random ones, or the means
+of all.
 """
 
 import numpy as np
@@ -13,6 +14,8 @@ from ggmmdiag.pseudoclass.residuals import LEVELS, normal_score
 from ggmmdiag.pseudoclass.sample import Sample
 
 SUBJECTS_SHOWN = 80
+#: A visit is a likely outlier above this probability.
+LIKELY = 0.5
 _BINS = 20
 # A class has thinned out below this share of the most members that it has at once, or below this number of them.
 _THIN_SHARE, _THIN_NUMBER = 0.2, 5
@@ -110,7 +113,30 @@ def worst_subjects(sample: Sample, count: int) -> pd.DataFrame:
 
 def worst_visits(sample: Sample, count: int) -> pd.DataFrame:
     """The visits of ``worst_subjects``, with what their class ``expected``."""
-    table, rows = _visits(sample, _worst(sample, count))
+    return _with_expected(sample, _worst(sample, count))
+
+
+def likely_outliers(fit: Fit) -> pd.DataFrame:
+    """The visits that are probably outliers, the likeliest first. None are unless the model has outliers."""
+    names = ["row", "subject", "time", "value", "probability"]
+    if (visits := fit.outliers) is None:
+        return pd.DataFrame(columns=names)
+    visits = visits.set_axis(names, axis=1).query(f"probability > {LIKELY}")
+    return visits.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
+
+
+def visits_with_outliers(sample: Sample, count: int) -> pd.DataFrame:
+    """Like `worst_visits`, for the subjects with the likeliest outliers."""
+    solution = sample.solution
+    chances = solution.outlying if solution.problem.spec.outliers else np.zeros(solution.panel.nobs)
+    highest = np.maximum.reduceat(chances, solution.panel.offsets[:-1])
+    return _with_expected(sample, np.argsort(-highest, kind="stable")[: min(count, (highest > LIKELY).sum())])
+
+
+def _with_expected(sample: Sample, subjects: np.ndarray) -> pd.DataFrame:
+    table, rows = _visits(sample, subjects)
+    if table.empty:
+        return table.assign(expected=np.zeros(0))
     return table.assign(expected=sample.solution.expected(rows)[table["class"] - 1, np.arange(len(rows))])
 
 
@@ -149,4 +175,6 @@ def _visits(sample: Sample, subjects: np.ndarray) -> tuple[pd.DataFrame, np.ndar
         "time": panel.time[rows],
         "y": sample.solution.y[rows],
     }
+    if sample.solution.problem.spec.outliers:
+        table["outlier"] = sample.solution.outlying[rows] > LIKELY
     return sample.binning.groups.label(pd.DataFrame(table)), rows

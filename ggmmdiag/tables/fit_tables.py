@@ -178,6 +178,10 @@ class Tables:
         """The visits of the subjects that fit worst."""
         return classes.worst_visits(self._sample, check_integer(count, "count", 1))
 
+    def outliers(self, count: int = 12) -> pd.DataFrame:
+        """The visits of the subjects with the likeliest outliers. ``outlier`` marks those."""
+        return classes.visits_with_outliers(self._sample, check_integer(count, "count", 1))
+
     def trace(self, params: str | Iterable[str] | None = None) -> pd.DataFrame:
         """The ``value`` of each ``parameter`` by ``chain`` and ``draw``, with its ``rhat`` and ``ess``."""
         return chains.traces(self._fit, params)

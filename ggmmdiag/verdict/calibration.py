@@ -113,7 +113,8 @@ def calibrate(
     views = [check.components(evidence) for check in checks]
     outcomes = run(partial(_simulate, replicate, checks, binning, seed), range(simulations), label="Simulations")
     estimates = {number: outcome[0] for number, outcome in enumerate(outcomes) if outcome}
-    statistics = _statistics(np.array([_as_row(views), *(outcome[1] for outcome in outcomes if outcome)]), views)
+    rows = np.array([_as_row(views), *(outcome[1] for outcome in outcomes if outcome)])
+    statistics = _statistics(rows, views, checks)
     maxima = statistics.max(axis=0)  # (sets,) over the checks. The observed set is the first.
     results = {}
     for check, statistic in zip(checks, statistics[:, 0].tolist(), strict=True):
@@ -176,15 +177,24 @@ def _revisit(
     return function(replicate.restore(rng, estimate[1]), rng)
 
 
-def _statistics(rows: np.ndarray, views: list[list[np.ndarray]]) -> np.ndarray:
+def _statistics(rows: np.ndarray, views: list[list[np.ndarray]], checks: list[Check]) -> np.ndarray:
     """(checks, sets) each check's statistic in each data set: that of its most extreme view.
 
     The `rows` are those of `_as_row`, and any one set's `views` tell where to cut them. The cube root makes a χ²-like
     distance nearly normal, so that views of different sizes can be compared.
     """
-    parts = np.split(rows, np.cumsum([view.size for each in views for view in each])[:-1], axis=1)
-    distances = (studentise(np.cbrt(quadratic_forms(part))) for part in parts)
-    return np.array([np.max([next(distances) for _ in each], axis=0) for each in views])
+    parts = iter(np.split(rows, np.cumsum([view.size for each in views for view in each])[:-1], axis=1))
+
+    def distances(check: Check) -> np.ndarray:
+        part = next(parts)
+        found = studentise(np.cbrt(quadratic_forms(part)))
+        return (
+            np.where((part < part.mean(axis=0)).all(axis=1), np.minimum(found, 0), found) if check.one_sided else found
+        )
+
+    return np.array(
+        [np.max([distances(check) for _ in each], axis=0) for check, each in zip(checks, views, strict=True)]
+    )
 
 
 def quadratic_forms(components: np.ndarray) -> np.ndarray:

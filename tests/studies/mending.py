@@ -15,21 +15,26 @@ from tests import faulty, reference_data
 from tests.studies.common import chosen, count_of, main, replicate, show
 
 QUIET = {"n_jobs": 1, "progress": False}
+ANY, OWN, OUTLIERS = faulty.COMBINATIONS, [("own_variance", "process")], [("outliers", "process")]
 
-# name: the true numbers of classes in turn, how far apart they are, whether there are faults, sets, the least rates
+# name: the true numbers of classes in turn, how far apart they are, the faults in turn, sets, the least rates
 POPULATIONS = {
-    "One class, with faults": ((1,), 0, True, 40, {"right": 0.85}),
-    "Two or three classes, with faults": ((2, 3), 5, True, 40, {"right": 0.85, "alone": 0.8}),
-    "A correct model": ((1, 2, 3), 5, False, 40, {"right": 0.9}),
-    "Overlap: 4 SDs apart": ((2, 3), 4, True, 40, {}),
-    "Overlap: 3 SDs apart": ((2, 3), 3, True, 40, {"holds": 0.7}),
+    "One class, with faults": ((1,), 0, ANY, 40, {"right": 0.85}),
+    "Two or three classes, with faults": ((2, 3), 5, ANY, 40, {"right": 0.85, "alone": 0.8}),
+    "A correct model": ((1, 2, 3), 5, [()], 40, {"right": 0.9}),
+    "Overlap: 4 SDs apart": ((2, 3), 4, ANY, 40, {}),
+    "Overlap: 3 SDs apart": ((2, 3), 3, ANY, 40, {"holds": 0.7}),
+    "One class, own variances and a process": ((1,), 0, OWN, 20, {"right": 0.85}),
+    "One class, outliers and a process": ((1,), 0, OUTLIERS, 20, {"right": 0.85}),
+    "Two classes, own variances and a process": ((2,), 5, OWN, 20, {"right": 0.85}),
+    "Two classes, outliers and a process": ((2,), 5, OUTLIERS, 20, {"right": 0.85}),
 }
 
 
-def mended(numbers, apart, has_faults, simulations, seed):
+def mended(numbers, apart, faults, simulations, seed):
     """What `mend` decides for one set. Its account of the steps decides nothing, and is left out to save time."""
     classes = numbers[(seed + seed // len(faulty.COMBINATIONS)) % len(numbers)]
-    faults = faulty.COMBINATIONS[13 * seed % len(faulty.COMBINATIONS)] if has_faults else ()
+    faults = faults[13 * seed % len(faults)]
     model = gd.GrowthMixture("y ~ t", faulty.draw(classes, faults, seed, apart=apart), subject="id", time="t")
     fits = (each.fit(seed=seed, **QUIET) for each in model.grid(classes=range(1, 6)))
     fit, began = min((fit for fit in fits if fit.converged), key=lambda fit: fit.bic), process_time()
@@ -41,7 +46,7 @@ def mended(numbers, apart, has_faults, simulations, seed):
         "before": fit.model.classes,
         "after": end.fit.model.classes,
         "conclusion": conclusion,
-        "right": end.fit.model.classes == classes and (has_faults or (end.fit is fit and conclusion == "hold")),
+        "right": end.fit.model.classes == classes and (bool(faults) or (end.fit is fit and conclusion == "hold")),
         "plausible": record.plausible,
         "holds": classes in record.plausible,
         "alone": record.plausible == (classes,),

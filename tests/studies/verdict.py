@@ -57,6 +57,7 @@ def verdict_of(simulations, population, n, arguments, remedies, seed):
     )
     return {
         "alarm": verdict.ok is False,
+        "flagged": verdict.flagged or (),
         "first": verdict.findings[0].cause if verdict.findings else None,
         "failed": verdict.calibration.failed,
         "at_bound": bool(fit.at_bound),

@@ -90,7 +90,7 @@ def test_bic_takes_skew_for_classes():
 
 
 def test_every_cause_has_an_example():
-    assert len({cause for wrong in populations()["wrong"] for cause in wrong}) == 16
+    assert len({cause for wrong in populations()["wrong"] for cause in wrong}) == 18
 
 
 def test_bad_input():
