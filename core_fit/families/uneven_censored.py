@@ -44,13 +44,17 @@ from .uneven import UnevenDraw, UnevenErrors
 class UnevenCensored(UnevenErrors, Censored):  # type: ignore[override]
     """A censored family with uneven errors. `of` makes it."""
 
-    numerics = Numerics(noise=1e-4, settled=4e-3, drift=1e-2, starts=5, single_starts=4, tolerated=0.04)
-
     @classmethod
     def of(cls, plain: Censored, own_variance: bool, outliers: bool) -> "UnevenCensored":
         family = cls(plain=plain, own_variance=own_variance, outliers=outliers)
         vars(family).update(vars(plain))  # Its bounds, and all that it has learnt from the data.
         return family
+
+    @property
+    def numerics(self) -> Numerics:  # type: ignore[override]
+        """With outliers a subject's posterior can have two peaks, and the rule jumps from one to the other."""
+        usual = Numerics(noise=1e-4, settled=4e-3, drift=1e-2, starts=5, single_starts=4, tolerated=0.04)
+        return usual._replace(noise=3e-3, settled=0.02, smooth=False, tolerated=0.1) if self.outliers else usual
 
     def plugs_for(self, structure: Structure, q: int, process: Process | None) -> FamilyPlugs:
         return self._with_factor(self.plugs(structure)) if self.own_variance else self.plugs(structure)

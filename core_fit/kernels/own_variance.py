@@ -27,9 +27,9 @@ _integrand = INTEGRAND.call
 NODE_SHIFT, _CENTRE, _WIDTH, _TOP, _STEP, _TRIALS = range(IN_LOG_FACTOR + 1, IN_LOG_FACTOR + 7)
 # The matrices of `Work.small` that `derive_forms` leaves alone: W'Θ⁻¹W at f = 1, and the derivative in that.
 _GRAM, _IN_GRAM = 3, 4
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 16
 _LONGEST_MOVE = 1.0  # Of log f in one round.
-_FARTHEST = 7.0  # Of log f. Beyond it, the random effects could not be told from rounding error.
+_LEAST_LOG_FACTOR = -7.0  # Below it, the errors could not be told from the rounding of the random effects.
 
 
 def normal_integrand(
@@ -143,17 +143,11 @@ def nested_integrand(
 
 
 @helper
-def _within(x: Lanes, limit: float) -> Lanes:
-    """x, cut off at ± `limit`."""
-    return -maximum(-maximum(x, -limit), -limit)
-
-
-@helper
 def _trial_point(own: Lanes, s: float, round_: int, trial: int) -> Lanes:
     """One of three values of log f, a step apart about the present centre. The first round is about f = 1."""
     if round_ == 0:
         own[_CENTRE], own[_STEP] = spread(0.0), spread(0.35)
-    return _within(s * own[_CENTRE], _FARTHEST) + (trial - 1) * own[_STEP]
+    return maximum(s * own[_CENTRE], _LEAST_LOG_FACTOR) + (trial - 1) * own[_STEP]
 
 
 @helper
@@ -173,7 +167,7 @@ def _recentre(own: Lanes, s: float) -> bool:
     move, fall, reach = spread(0.0), spread(1.0), _LONGEST_MOVE / max(s, 1e-6)
     for _ in range(4):
         slope = s * (a + 0.5 * b * (fall - 1.0)) - (own[_CENTRE] + move)
-        move = _within(move + slope / (1.0 + s * s * b * fall), reach)
+        move = -maximum(-maximum(move + slope / (1.0 + s * s * b * fall), -reach), -reach)
         fall = exp(-2.0 * s * move)
     own[_CENTRE] += move
     own[_WIDTH] = 1.0 / sqrt(1.0 + s * s * b * fall)
@@ -187,7 +181,7 @@ def _place(data: Blocks, work: Work, s: float, node: int) -> Lanes:
     """Return u at a node, and put its log f in `work.own` and `work.factor_nodes`."""
     own = lanes(work.own)
     u = own[_CENTRE] + own[_WIDTH] * (data.factor_rule[node, 0] + own[NODE_SHIFT])
-    own[LOG_FACTOR] = lanes(work.factor_nodes)[node, 0] = _within(s * u, _FARTHEST)
+    own[LOG_FACTOR] = lanes(work.factor_nodes)[node, 0] = maximum(s * u, _LEAST_LOG_FACTOR)
     return u
 
 

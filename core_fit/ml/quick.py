@@ -34,7 +34,7 @@ def quick_fit(problem: Problem, y: np.ndarray, like: Solution | None, seed: int)
     None if the climbs fail, collapse or do not converge.
     """
     problem = roughly(problem)
-    if problem.family.numerics.smooth:
+    if problem.family.numerics.smooth or problem.link:
         return _best_climb(problem, y, like, seed)
     # A lattice is costly, and a third of its nodes bring a climb near enough to the top.
     if (found := _best_climb(problem.with_accuracy(Accuracy.SAMPLING), y, like, seed)) is None:

@@ -88,8 +88,11 @@ def _make_uneven(problem: Problem, row: np.ndarray, number: int) -> None:
     row[problem.table.of_kind(Kind.SPREAD)] = 0.3
     if problem.spec.outliers:
         share, lean = _OUTLIER_STARTS[number % len(_OUTLIER_STARTS)]
-        variance = row[problem.part("residual")].mean()
-        row[problem.at.membership - 3 : problem.at.membership] = share, lean * np.sqrt(variance), 0.5 * variance / share
+        variance, y = row[problem.part("residual")].mean(), problem.panel.y
+        # The part of the variance that is due to gross errors, which the scales leave out.
+        gross = 0.0 if problem.outcome.scale else max(y.var() - 4 * y.clip(*np.quantile(y, [0.1, 0.9])).var(), 0.0)
+        extra = (0.5 * variance + gross) / share
+        row[problem.at.membership - 3 : problem.at.membership] = share, lean * np.sqrt(variance), extra
         row[problem.part("residual")] *= 0.5
 
 

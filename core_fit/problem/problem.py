@@ -284,6 +284,9 @@ def _transformation(scale: Scale | None, values: np.ndarray) -> Transformation:
 
 def _scales(panel: Panel, family: Family, scale: Scale | None) -> Scales:
     modelled = family.modelled(panel.y, _transformation(scale, scale.start if scale else np.zeros(0)), panel.offset)
+    low, high = np.quantile(modelled, [0.1, 0.9])
+    if isinstance(family, UnevenErrors) and high > low:  # It allows for gross errors, so they must not set the units.
+        modelled = modelled.clip(low - 5 * (high - low), high + 5 * (high - low))
     return Scales(*variances_about_the_mean(panel, modelled), panel.typical_gap)
 
 
