@@ -63,9 +63,9 @@ class UnevenDraw(NamedTuple):
     outlying: np.ndarray  # (K, N) h; all 0 in the censored family, which averages over it instead.
 
 
-def has_visits_to_spare(panel: Panel) -> bool:
-    """Whether enough subjects have two visits more than random effects, and so show how they scatter."""
-    return bool((panel.counts >= len(panel.random.terms) + 2).sum() >= max(10, 0.1 * panel.nsubjects))
+def has_visits_to_spare(panel: Panel, spare: int = 2) -> bool:
+    """Whether enough subjects have so many visits more than random effects. Two show how a subject scatters."""
+    return bool((panel.counts >= len(panel.random.terms) + spare).sum() >= max(10, 0.1 * panel.nsubjects))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,7 +147,7 @@ class UnevenErrors(Family):
     def noise_with(self, nodes: np.ndarray) -> float:
         """The nodes of u move with the parameters, and the gradient leaves that out. With few nodes, that shows."""
         size = len(self.factor_rule(nodes)) if self.own_variance else 0
-        return max({5: 1.5e-3, 7: 2e-5}.get(size, 0.0), self.numerics.noise)
+        return max({0: 0.0, 5: 1.5e-3, 7: 1e-4}.get(size, 1e-5), self.numerics.noise)
 
     def histories(self, nodes: np.ndarray) -> int:
         """How many histories `kernels.outliers` follows with these `nodes`; 0 if it is not used."""

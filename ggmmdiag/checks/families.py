@@ -161,7 +161,7 @@ def alternatives(trouble: str, model: GrowthMixture) -> Iterator[Change]:
 
 def own_variances(model: GrowthMixture) -> Iterator[Change]:
     """A variance for each subject."""
-    if not model.own_variance:
+    if not model.own_variance and (not model.outliers or _can_have_both(model)):
         yield from (change | Change.set(own_variance=True) for change in _with_normal_errors(model))
 
 
@@ -171,9 +171,15 @@ def outlying_visits(model: GrowthMixture) -> Iterator[Change]:
         return
     serial = next(processes(model, ("exponential",))) if model.residual_cov == "ar1" else Change()
     for change in _with_normal_errors(model):
-        yield change | serial | Change.set(outliers=True)
-        if "df" in facts_of(model.family).parameters:
+        in_place = Change.set(own_variance=False) if model.own_variance and not _can_have_both(model) else Change()
+        yield change | serial | in_place | Change.set(outliers=True)
+        if "df" in facts_of(model.family).parameters and _can_have_both(model):
             yield change | serial | Change.set(own_variance=True, outliers=True)
+
+
+def _can_have_both(model: GrowthMixture) -> bool:
+    """Whether the visits can tell an erratic subject from one with an outlier. That takes three to spare."""
+    return has_visits_to_spare(model.panel, 3)
 
 
 def _with_normal_errors(model: GrowthMixture) -> Iterator[Change]:
