@@ -11,7 +11,7 @@ import pandas as pd
 
 from core_fit import GED, Binary, BoxCox, Censored, NegativeBinomial, Poisson, Priors, Quantile, SkewT, Spline, Survival
 from core_fit.archive.container import FORMAT
-from tests.samples import model, quiet_fit, recorded, skewed, two_classes, with_events
+from tests.samples import model, quiet_fit, recorded, skewed, two_classes, uneven, with_events
 from tests.surveys import with_weightless
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -85,14 +85,20 @@ def numbers(fit):
 
 
 def without_weightless():
-    """The one case of format 3, which is written only for a fit that leaves out subjects of weight 0."""
+    """Format 3 is written only for a fit that needs it, as this one does for its subjects of weight 0."""
     data = with_weightless(two_classes(40).assign(w=lambda d: 1 + d.id % 3)).assign(school=lambda d: d.id // 2)
     return quiet_fit(model(data, classes=2, transform="spline", weights="w", cluster="school"), starts=3, n_jobs=1)
 
 
+def with_uneven_errors():
+    data = uneven(40, spread=0.4, share=0.1)
+    return quiet_fit(model(data, random="1", process="brownian", own_variance=True, outliers=True), starts=1)
+
+
 if __name__ == "__main__":
     makers = {f"format{FORMAT}/{name}": partial(fitted, name) for name in CASES}
-    for name, make in (makers | {"format3/weight_0": without_weightless}).items():
+    makers |= {"format3/weight_0": without_weightless, "format3/uneven": with_uneven_errors}
+    for name, make in makers.items():
         if not (path := FIXTURES / f"{name}.ggmm").exists():
             fit = make()
             fit.save(path)

@@ -230,7 +230,7 @@ CAUSES = {
         "The tails do not match the family",
         "Extreme values are more common than the model allows.",
         "Look at the subjects that fit worst for errors of entry.",
-        "Heavy tails at some times (gallery/misfits/plot_11_tails_by_time.py)",
+        "Light and heavy tails by time (gallery/misfits/plot_11_tails_by_time.py)",
         check="level1_tails",
         changes=partial(families.alternatives, "tails"),
         outcomes=MEASURED,

@@ -153,7 +153,7 @@ def within_classes(model: GrowthMixture, other_kinds: bool) -> list[Step]:
         for name, cause in CAUSES.items()
         if cause.hidden_by_classes and model.family.outcome in cause.outcomes and not (piled and cause.chases_pile)
         for change in cause.changes(model)
-        if _is_plain(change)
+        if _is_plain(change) and not _is_costly(name, model)
     ]
     # A wave can leave a cubic no better than a line.
     steps += [Step("trajectory", change) for change in flexible_means(model)]
@@ -164,6 +164,11 @@ def within_classes(model: GrowthMixture, other_kinds: bool) -> list[Step]:
 def _is_plain(change: Change) -> bool:
     """A free covariance matrix says nothing of how subjects change, so it waits for a check to ask for it."""
     return all(setting.value != "unstructured" for setting in change.settings)
+
+
+def _is_costly(cause: str, model: GrowthMixture) -> bool:
+    """Own variances make a censored fit many times slower. Unasked, they are tried only in the simplest such model."""
+    return cause == "own_variance" and model.family.outcome == "censored" and (model.classes > 1 or model.outliers)
 
 
 def _floor_at_zero(model: GrowthMixture) -> Iterator[Change]:

@@ -25,6 +25,7 @@ from tests.benchmarks.timing import ONE_CORE, Measured, Timed, best_of, made_ane
 from tests.benchmarks.waits import blrt, command_line, compiling, mend, real_classes, remedies, reports
 from tests.judging.io.test_mplus_models import with_a_negative_variance
 from tests.reference_data import BY_CLASS, SHARED, model_of, pbc
+from tests.samples import uneven
 
 
 def twenty_starts(model, repeats=7):
@@ -53,6 +54,18 @@ def processes(_):
         )
         few, many = (best_of(partial(model.fit, starts=20, **ONE_CORE)) for model in models)
         yield Measured(f"{process}: 200 visits over 20, at 300 subjects", many / few, "about 10 at most")
+
+
+def uneven_errors(_):
+    for argument, most in ("own_variance", 2), ("outliers", 5):
+        model = model_of("pbc brownian 2").replace(**{argument: True})
+        yield Timed(f"pbc, Brownian, 2 classes, `{argument}`, 20 starts", twenty_starts(model, 3), most)
+        data = (uneven(300, times=visits, spread=0.3, share=0.05, apart=4) for visits in (20, 200))
+        models = (
+            gd.GrowthMixture("y ~ t", each, subject="id", time="t", classes=2, **{argument: True}) for each in data
+        )
+        few, many = (best_of(partial(model.fit, starts=20, **ONE_CORE), 1) for model in models)
+        yield Measured(f"`{argument}`: 200 visits over 20, at 300 subjects", many / few, "about 10 at most")
 
 
 def distal(_):
@@ -132,7 +145,7 @@ def large(_):
 
 def main():
     warnings.simplefilter("ignore")
-    jobs = fits, processes, distal, admissible, openmx, skew_t, mcmc, reports, remedies, blrt
+    jobs = fits, processes, uneven_errors, distal, admissible, openmx, skew_t, mcmc, reports, remedies, blrt
     jobs += real_classes, mend, command_line
     parts, data = {part.__name__: part for part in (*jobs, compiling, large)}, pbc()
     print("| Job | Seconds | Yardsticks, or the figure | Wanted | Beside |\n|---|---|---|---|---|")
