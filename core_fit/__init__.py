@@ -46,6 +46,7 @@ from .model import (
     at_values,
     can_be_sampled,
     candidate_of,
+    check_constraints,
     check_prediction_times,
     default_starts,
     estimate,
@@ -58,9 +59,13 @@ from .model import (
 from .problem.ordering import read_order
 from .problem.places import Lines
 from .problem.solution import Solution
-from .results.fit import Fit
+from .results.estimates import Estimates
+from .results.fit import Fit, wald_test
+from .results.hypotheses import Hypothesis, WaldTest, equations
 from .results.internals import (
     align,
+    can_be_negative,
+    columns_of_curves,
     count_boundaries,
     curves_under,
     flaws_of,
@@ -69,7 +74,10 @@ from .results.internals import (
     presented_like,
     replicator,
     scores_and_covariance,
+    standardised_means,
 )
 from .results.mcmc_fit import MCMCFit
 from .results.ml_fit import starts_at_maximum
+from .results.naming import ClassNames, checked_labels
+from .results.summary import odds_of_correct, odds_text
 from .transforms import BoxCox, Spline

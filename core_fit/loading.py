@@ -27,6 +27,7 @@ from .results.fit import Fit
 from .results.fit_warnings import NO_MAXIMUM, about_data
 from .results.mcmc_fit import MCMCFit
 from .results.ml_fit import MLFit
+from .results.naming import checked_labels
 
 _EARLIER = "This fit was saved by an earlier release"
 _EXTREME_LOG_ODDS = 170  # The Pólya-Gamma draws were wrong from about 180, and only the kept draws are seen here.
@@ -142,7 +143,7 @@ def load(path: str | PathLike[str], check_origin: Callable[[GrowthMixture], obje
     try:
         with file:
             record = Record.read(file, GrowthMixture)
-        fit = _fit_of(record)
+        fit = _fit_of(record).named(record.names or None)
         check_origin(fit.model)
         faults = list(dict.fromkeys(_old_faults(fit, record.format)))
     except InputError as error:
@@ -159,7 +160,7 @@ def load(path: str | PathLike[str], check_origin: Callable[[GrowthMixture], obje
 def _fit_of(record: Record) -> Fit:
     """The fit as it was saved."""
     model, solution, params, draws = record.rebuild(GrowthMixture)
-    model = with_origin(model, record.origin)
+    model = with_origin(model, record.origin)._with(_labels=checked_labels(record.labels))
     shared = model, solution, record.converged, record.seed, record.warnings, params, record.starts
     if record.sampling is None or draws is None:
         return MLFit(*shared, Curvature(solution), _blanks=record.blanks, _sandwich=record.sandwich)

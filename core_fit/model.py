@@ -34,6 +34,7 @@ from .problem.problem import Problem
 from .problem.solution import Solution
 from .problem.specification import Specification, checked_specification
 from .results.fit import Fit
+from .results.hypotheses import Hypothesis
 from .results.mcmc_fit import MCMCFit
 from .results.ml_fit import MLFit
 from .transforms import Transform
@@ -90,6 +91,7 @@ class GrowthMixture:
     _data: pd.DataFrame
     _problem: Problem
     _origin: Origin | None = None  # Reordering keeps it. `replace` makes another model, which has none.
+    _labels: Mapping[str, str] = {}  # From `fit.named`. They are words for the data, and so `replace` keeps them.
 
     def __init__(
         self,
@@ -179,6 +181,15 @@ class GrowthMixture:
         return self._problem.panel
 
     @property
+    def labels(self) -> dict[str, str]:
+        """The words that `fit.named` gave to columns."""
+        return dict(self._labels)
+
+    def label(self, column: str) -> str:
+        """What a text or a figure calls a column or the outcome. Not a stable interface."""
+        return self._labels.get(column, column)
+
+    @property
     def measure(self) -> str:
         """What its likelihood gives the outcome, such as "a density". Only models that agree in it can be compared."""
         return self._problem.family.measure(self.panel.y)
@@ -251,9 +262,16 @@ class GrowthMixture:
         for name in changes.keys() - arguments.keys():
             raise InputError(f"{name!r} is not an argument of GrowthMixture. {suggestion(name, arguments)}")
         if "data" in changes:
-            return GrowthMixture(**(arguments | changes))
-        model = object.__new__(GrowthMixture)
-        model._build(self._given | changes, self._data, self.panel, bool(self.panel.survey.kept_weightless))
+            model = GrowthMixture(**(arguments | changes))
+        else:
+            model = object.__new__(GrowthMixture)
+            model._build(self._given | changes, self._data, self.panel, bool(self.panel.survey.kept_weightless))
+        return model._with(_labels=self._labels)
+
+    def _with(self, **attributes: Any) -> "GrowthMixture":
+        """A copy with other private attributes."""
+        model = object.__new__(type(self))
+        vars(model).update(vars(self), **attributes)
         return model
 
     def grid(self, **choices: Iterable[Any]) -> list["GrowthMixture"]:
@@ -287,10 +305,9 @@ class GrowthMixture:
 
     def _renumbered(self, order: np.ndarray) -> "GrowthMixture":
         """The same model with class k as the former order[k], from 0. The data are not read again."""
-        arguments, model = renumbered_arguments(self._problem, order), object.__new__(type(self))
+        arguments = renumbered_arguments(self._problem, order)
         problem = self._problem.constrained(replace(self._problem.spec, **arguments))
-        vars(model).update(_given=self._given | arguments, _data=self._data, _problem=problem, _origin=self._origin)
-        return model
+        return self._with(_given=self._given | arguments, _problem=problem)
 
     def code(self) -> str:
         """The call that makes this model, without the arguments that have their defaults.
@@ -381,6 +398,11 @@ def check_prediction_times(model: GrowthMixture, times: Sequence[float]) -> None
     try_times(model._problem, times)
 
 
+def check_constraints(model: GrowthMixture, constraints: object) -> None:
+    """Refuse constraints that `wald_test` could test in no fit of the model, before the wait for one."""
+    Hypothesis.read(constraints, model._problem.table, model.param_names)
+
+
 def with_se(fit: Fit, se: str) -> Fit:
     """A finished fit with the standard errors that `model.fit(se=se)` would have given it."""
     return replace(fit, _sandwich=_wants_sandwich(se, fit.method, fit.model.panel.survey))
@@ -418,9 +440,7 @@ def can_be_sampled(model: GrowthMixture) -> bool:
 
 def with_origin(model: GrowthMixture, origin: Origin | None) -> GrowthMixture:
     """The same model with a record of where it was read from, which its fits keep when reordered, pickled or saved."""
-    marked = object.__new__(type(model))
-    vars(marked).update(vars(model), _origin=origin)
-    return marked
+    return model._with(_origin=origin)
 
 
 def origin_of(model: GrowthMixture) -> Origin | None:

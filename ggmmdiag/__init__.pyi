@@ -27,14 +27,25 @@ from .fitting import (
     SkewT as SkewT,
     Spline as Spline,
     Survival as Survival,
+    WaldTest as WaldTest,
 )
 from .io.fits import load as load
 from .io.lcmm import read_lcmm as read_lcmm
 from .io.mplus import read_mplus as read_mplus
 from .io.tables import read_table as read_table
 from .mending import Mending as Mending, mend as mend
-from .outcomes import Distal as Distal, Predictors as Predictors, distal as distal, predictors as predictors
+from .outcomes import (
+    Contrast as Contrast,
+    Description as Description,
+    Distal as Distal,
+    Predictors as Predictors,
+    contrast as contrast,
+    describe as describe,
+    distal as distal,
+    predictors as predictors,
+)
 from .plots.chains import plot_trace as plot_trace
+from .plots.for_print import plot_classes as plot_classes
 from .pseudoclass.residuals import pseudo_classes as pseudo_classes, residuals as residuals
 from .real_classes import Gaps as Gaps, Stability as Stability, gaps as gaps, stability as stability
 from .report import Report as Report

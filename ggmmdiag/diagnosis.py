@@ -2,18 +2,19 @@
 
 from collections.abc import Sequence
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from core_fit import Fit, GrowthMixture, InputError, check_integer, check_seed
+from core_fit import Fit, GrowthMixture, InputError, check_constraints, check_integer, check_seed
 from ggmmdiag.io.files.source import Data
 from ggmmdiag.io.fits import check_fit, opened
+from ggmmdiag.outcomes.contrasts import require_classes
 from ggmmdiag.pseudoclass.binning import Binning
 from ggmmdiag.pseudoclass.sample import Sample
 from ggmmdiag.report import Report
-from ggmmdiag.report.after_classes import Analyses
+from ggmmdiag.report.after_classes import Analyses, ContrastRequest
 from ggmmdiag.verdict.judge import check_level, check_simulations, judge
 from ggmmdiag.verdict.second_search import search_again
 
@@ -38,6 +39,9 @@ def diagnose(
     distal: str | Sequence[str] | None = None,
     predictors: str | None = None,
     distal_data: pd.DataFrame | None = None,
+    describe: str | None = None,
+    contrast: ContrastRequest | Sequence[ContrastRequest] | None = None,
+    test: str | Sequence[str] | None = None,
 ) -> Report:
     """Say whether a growth mixture model fits, what is wrong with it, and what mends it.
 
@@ -62,7 +66,10 @@ def diagnose(
         distal: Later outcomes to compare between the classes: one or more formulas for ``gd.distal``.
         predictors: Terms that may predict the class, for ``gd.predictors``.
             For an Mplus output, this and ``distal`` default to what AUXILIARY marks with R3STEP and BCH.
-        distal_data: A table with further columns for those two, joined on the subject column.
+        distal_data: A table with further columns for those two and ``describe``, joined on the subject column.
+        describe: The columns of a baseline table, for ``gd.describe``.
+        contrast: A variable for ``gd.contrast``, True to compare the classes, or a dict of its arguments; or several.
+        test: Constraints for ``fit.wald_test``, or a list, of which each is tested by itself.
 
     Example:
         >>> import ggmmdiag as gd
@@ -74,10 +81,19 @@ def diagnose(
     fit = read_source(fit, time, data, name)
     model = fit if isinstance(fit, GrowthMixture) else fit.model
     binning = check_options(model, draws, by, level, simulations=simulations, remedies=remedies)
-    seed, analyses = check_seed(seed), check_analyses(model, distal, predictors, distal_data)
+    seed = check_seed(seed)
+    analyses = check_analyses(
+        model,
+        distal=distal,
+        predictors=predictors,
+        distal_data=distal_data,
+        describe=describe,
+        contrast=contrast,
+        test=test,
+    )
     if isinstance(fit, GrowthMixture):
         fit = fit.fit(seed=seed, n_jobs=n_jobs, progress=progress)
-    verdict, after = None, analyses.run(fit)
+    verdict, after = None, analyses.run(fit, float(level))
     after.announce()
     if simulations:
         verdict = judge(
@@ -101,13 +117,16 @@ def read_source(source: object, time: str | None, data: Data, name: str | None) 
     return source if isinstance(source, GrowthMixture) else check_fit(source)
 
 
-def check_analyses(
-    model: GrowthMixture, distal: object = None, predictors: object = None, distal_data: pd.DataFrame | None = None
-) -> Analyses:
-    """Refuse bad distal outcomes and predictors before the wait for a fit."""
-    if predictors is not None and model.classes == 1:
+def check_analyses(model: GrowthMixture, **asked: Any) -> Analyses:
+    """Refuse further analyses that this model does not allow, before the wait for a fit. `mend` may change it."""
+    if asked.get("predictors") is not None and model.classes == 1:
         raise InputError("The model has one class, so predictors has no class to predict. Fit two or more classes.")
-    return Analyses.checked(model, distal, predictors, distal_data)
+    analyses = Analyses.checked(model, **asked)
+    for constraints in analyses.tests:
+        check_constraints(model, constraints)
+    for request in analyses.contrasts:
+        require_classes(model, request.get("variable"))
+    return analyses
 
 
 def check_options(

@@ -18,8 +18,9 @@ from numpy.lib import format as npy
 from ..common.errors import InputError, require_at_most
 
 FORMAT = 2
-#: Format 3 leaves out the subjects of weight 0, whom format 2 counted, and can hold a model's origin and the newest
-#: arguments. A fit that has none of these is still written in format 2, which more releases can open.
+#: Format 3 leaves out the subjects of weight 0, whom format 2 counted, and can hold a model's origin, the words of
+#: `fit.named` and the newest arguments. A fit that has none of these is still written in format 2, which more
+#: releases can open.
 NEWEST_FORMAT = 3
 NEWEST_ARGUMENTS = frozenset({"own_variance", "outliers"})
 MOST_BYTES = 2**30  # Packed or unpacked.

@@ -12,7 +12,7 @@ import io
 import json
 import numbers
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from importlib import metadata
 from pathlib import Path
@@ -136,6 +136,8 @@ class Record:
     blanks: bool  # Whether `fit.params` leaves undetermined estimates blank. A format-1 fit shows all that it stored.
     sandwich: bool = False  # Whether the user asked for sandwich standard errors.
     origin: Origin | None = None
+    names: Sequence[str] = ()  # Of the classes.
+    labels: Mapping[str, str] = field(default_factory=dict)  # Of columns.
     format: int = FORMAT
     version: str = field(default_factory=_installed_version)
 
@@ -156,6 +158,7 @@ class Record:
             record["se"] = "sandwich"
         if self.origin:
             record["origin"] = self.origin._asdict()
+        record |= {name: words for name in ("names", "labels") if (words := getattr(self, name))}
         if self.sampling:
             priors, draws = _write_value(self.sampling.priors, "priors"), writer.add(self.sampling.draws)
             record["mcmc"] = self.sampling._asdict() | {"priors": priors, "draws": draws}
@@ -187,6 +190,8 @@ class Record:
             blanks=record["format"] > 1 and record.get("shows_undetermined") is not True,
             sandwich=record.get("se") == "sandwich",
             origin=_read_origin(record["origin"], data) if record["format"] >= 3 and "origin" in record else None,
+            names=record.get("names", ()),
+            labels=record.get("labels", {}),
             format=record["format"],
             version=str(record["version"]),
         )

@@ -2,12 +2,20 @@
 
 import ast
 import re
+from collections.abc import Mapping
 from contextlib import suppress
+from copy import deepcopy
+from typing import Any
+
+from formulaic.parser.types import Term
 
 from ..common.errors import InputError
 from ..common.wording import joined
 from .editing import parse_argument
+from .expressions import column_named
 from .parsing import parse_formula, parse_terms, written_factors
+
+Labels = Mapping[str, str] | None
 
 _POWERS = {2: "{} squared", 3: "{} cubed"}
 # Functions whose first argument says all that a reader needs.
@@ -31,23 +39,22 @@ _SIGNS = {" ** ": "^", " * ": " × ", " - ": " − ", " == ": " = ", " != ": " �
 _SIGNS |= {" & ": " and ", " | ": " or ", "~": "not "}
 
 
-def terms_in_words(text: str | None, argument: str) -> list[str]:
-    """Each term of an argument such as "formula" or "random".
+def terms_in_words(text: str | None, argument: str, labels: Labels = None) -> list[str]:
+    """Each term of an argument such as "formula" or "random", with any `labels` in place of the columns' names.
 
     Example:
         >>> terms_in_words("y ~ I(t^2) + C(arm):log(t)", "formula")
         ['an intercept', 't squared', 'arm (as categories) × the logarithm of t']
     """
-    terms = parse_argument(text, argument)
-    return [" × ".join(_said(factor.tree) for factor in written_factors([term])) or "an intercept" for term in terms]
+    return [_term(term, labels) or "an intercept" for term in parse_argument(text, argument)]
 
 
-def outcome_in_words(formula: str) -> str:
+def outcome_in_words(formula: str, labels: Labels = None) -> str:
     """The left side of a formula."""
-    return " × ".join(_said(factor.tree) for factor in written_factors([parse_formula(formula)[0]]))
+    return _term(parse_formula(formula)[0], labels)
 
 
-def column_in_words(name: str) -> str:
+def column_in_words(name: str, labels: Labels = None) -> str:
     """A column of a design, by its name in the parameters' names.
 
     Example:
@@ -62,8 +69,28 @@ def column_in_words(name: str) -> str:
     with suppress(InputError):  # A column whose own name needs backticks stays as it is.
         terms = parse_terms(whole, "A term", intercept=False)
         if [str(term) for term in terms] == [whole]:
-            whole = " × ".join(_said(factor.tree) for factor in written_factors(terms)) or whole
-    return "the intercept" if name == "Intercept" else ", ".join([whole, *parts])
+            whole = _term(terms[0], labels) or whole
+    return "the intercept" if name == "Intercept" else ", ".join([(labels or {}).get(whole, whole), *parts])
+
+
+def _term(term: Term, labels: Labels) -> str:
+    """A term's factors. Empty for the intercept."""
+    labelling = _Labelling(labels or {})
+    return " × ".join(_said(labelling.visit(deepcopy(factor.tree))) for factor in written_factors([term]))
+
+
+class _Labelling(ast.NodeTransformer):
+    """Puts each column's label in place of its name."""
+
+    def __init__(self, labels: Mapping[str, str]) -> None:
+        self._labels = labels
+
+    def visit(self, node: Any) -> Any:
+        if label := self._labels.get(column_named(node) or ""):
+            return ast.Constant(label)
+        if not isinstance(node, ast.Call):
+            return self.generic_visit(node)
+        return ast.Call(node.func, list(map(self.visit, node.args)), node.keywords)
 
 
 def _said(tree: ast.expr) -> str:
@@ -74,7 +101,9 @@ def _said(tree: ast.expr) -> str:
         case ast.Call(ast.Name(name) | ast.Attribute(ast.Name("np"), name), [first, *others], keywords):
             return _call(name, first, others, {str(option.arg): option.value for option in keywords}) or _in_signs(tree)
         case ast.BinOp(base, ast.Pow(), ast.Constant(int(power))) if power in _POWERS:
-            return _POWERS[power].format(_said(base) if isinstance(base, ast.Name) else f"({_said(base)})")
+            return _POWERS[power].format(
+                _said(base) if isinstance(base, ast.Name | ast.Constant) else f"({_said(base)})"
+            )
         case ast.Compare() | ast.BinOp(op=ast.BitAnd() | ast.BitOr()) | ast.UnaryOp(ast.Invert()):
             return f"an indicator of {_in_signs(tree)}"
     return _in_signs(tree)
@@ -102,5 +131,7 @@ def _call(name: str, first: ast.expr, others: list[ast.expr], options: dict[str,
 
 def _in_signs(tree: ast.expr) -> str:
     """Names and text keep their own spelling, without the marks that quote them."""
-    pattern = "|".join([r"`([^`]*)`|'([^']*)'|\bnp\.", *map(re.escape, _SIGNS)])
-    return re.sub(pattern, lambda found: found[1] or found[2] or _SIGNS.get(found[0], ""), ast.unparse(tree))
+    pattern = "|".join([r"""`([^`]*)`|'([^']*)'|"([^"]*)"|\bnp\.""", *map(re.escape, _SIGNS)])
+    return re.sub(
+        pattern, lambda found: found[1] or found[2] or found[3] or _SIGNS.get(found[0], ""), ast.unparse(tree)
+    )

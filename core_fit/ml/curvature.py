@@ -123,7 +123,7 @@ class Curvature:
         survey = self.solution.panel.survey
         return self.covariance @ (survey.variance(self.scores) if survey.is_complex else self._outer) @ self.covariance
 
-    def _covariance_of(self, kind: str) -> np.ndarray:
+    def _of_kind(self, kind: str) -> np.ndarray:
         if kind == "observed":
             return self.covariance
         if kind == "sandwich":
@@ -134,10 +134,16 @@ class Curvature:
     def params_covariance(self, kind: str) -> np.ndarray:
         """(p, p), with NaN for parameters that are not identified."""
         jacobian = np.where(self.unidentified[:, None], np.nan, self._params_jacobian)
-        return jacobian @ self._covariance_of(kind) @ jacobian.T
+        return jacobian @ self._of_kind(kind) @ jacobian.T
 
     def standard_errors(self, function: Callable[[np.ndarray], np.ndarray], kind: str) -> np.ndarray:
         """Those of a function of the entries; NaN where it can move without lowering the likelihood."""
         jacobian = self.jacobian(function)
-        errors = np.sqrt(np.maximum(((jacobian @ self._covariance_of(kind)) * jacobian).sum(axis=-1), 0))
+        errors = np.sqrt(np.maximum(((jacobian @ self._of_kind(kind)) * jacobian).sum(axis=-1), 0))
         return np.where(self._moves_freely(jacobian), np.nan, errors)
+
+    def covariance_of(self, function: Callable[[np.ndarray], np.ndarray], kind: str) -> np.ndarray:
+        """(m, m) likewise, the covariance matrix of a function's m values."""
+        jacobian = self.jacobian(function)
+        jacobian[self._moves_freely(jacobian)] = np.nan
+        return jacobian @ self._of_kind(kind) @ jacobian.T

@@ -86,11 +86,11 @@ class ParameterTable:
         """(p,) parameters from a user's mapping, Series or sequence."""
         names = self.names
         if isinstance(given, Mapping | pd.Series):
-            values = {_compact(str(name)): value for name, value in given.items()}
+            values = {compact(str(name)): value for name, value in given.items()}
             names = self.spelled_as(values)
-            wanted = [_compact(name) for name in names]
+            wanted = [compact(name) for name in names]
             for name in given.keys():  # noqa: SIM118 (a Series iterates over its values)
-                if _compact(str(name)) not in wanted:
+                if compact(str(name)) not in wanted:
                     raise InputError(
                         f"params holds {name!r}, which is no free parameter. {suggestion(name, self.names)}"
                     )
@@ -221,12 +221,12 @@ class TableBuilder:
 
         `argument` is where the name was given, for the error message.
         """
-        parts = _NAME.fullmatch(_compact(name)) if isinstance(name, str) else None
+        parts = _NAME.fullmatch(compact(name)) if isinstance(name, str) else None
         cells: list[Cell] = []
         if parts:
             named = [int(k) - 1 for k in parts[2].split(",")] if parts[2] else None
             for j, entry in enumerate(self.entries):
-                if entry.group == parts[1] and parts[3] in map(_compact, (entry.suffix, entry.alias or "?")):
+                if entry.group == parts[1] and parts[3] in map(compact, (entry.suffix, entry.alias or "?")):
                     real = [k for k in range(self.classes) if (k, j) not in self._structural]
                     cells = [(k, j) for k in named or real] if set(named or real) <= set(real) else []
         if not cells:
@@ -238,13 +238,13 @@ class TableBuilder:
 
 def names_a_class(name: str) -> bool:
     """Whether a parameter's name singles out classes."""
-    parts = _NAME.fullmatch(_compact(name))
+    parts = _NAME.fullmatch(compact(name))
     return bool(parts and parts[2]) or is_relative(name)
 
 
 def is_relative(name: str) -> bool:
     """Whether the named parameter compares a class with the last one."""
-    parts = _NAME.fullmatch(_compact(name))
+    parts = _NAME.fullmatch(compact(name))
     return bool(parts and (parts[1] == "membership" or parts[1] + parts[3] in ("hazard", "random.scale")))
 
 
@@ -257,7 +257,7 @@ def renumbered(name: str, number: Mapping[int, int]) -> str:
     return re.sub(r"^(\s*[a-z]+)\s*\[([\d,\s]+)\]", brackets, name)
 
 
-def _compact(name: str) -> str:
+def compact(name: str) -> str:
     """A name without spaces, with 1.0 written as 1, and with ^ as **."""
     return re.sub(r"(?<=[(,])(-?\d+)\.0*(?=[,)])", r"\1", re.sub(r"\s+", "", name.replace("^", "**")))
 
@@ -269,7 +269,7 @@ def _value(name: str, given: object, kind: Kind, argument: str, admissible: bool
     except (TypeError, ValueError):
         value = np.nan
     allowed = kind.value
-    if kind is Kind.DECAY and _compact(name).endswith(RHO):
+    if kind is Kind.DECAY and compact(name).endswith(RHO):
         allowed = "at least 0 and below 1"
         value = float(range_of(value)) if value < 1 and (value >= 0 or not admissible) else np.nan
     if not (kind if admissible else Kind.REAL).allows(value):

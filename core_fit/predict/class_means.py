@@ -34,15 +34,15 @@ class ClassMeans:
     absences: list[Absence]
 
     @property
-    def _linear(self) -> bool:
+    def is_linear(self) -> bool:
         """Whether the mean is linear in the design."""
         return not (self.solution.problem.outcome.scale or self.solution.problem.link)
 
     def at_rows(self, data: pd.DataFrame, interval: Interval) -> pd.DataFrame:
         """The columns `class`, `mean`, `lower` and `upper`, class by class."""
         problem = self.solution.problem
-        if self._linear:
-            return self._table(self._modelled(regressors_at(problem.panel, data)), interval)
+        if self.is_linear:
+            return self._table(self.modelled(regressors_at(problem.panel, data)), interval)
         rows, copies = distinct_rows(problem, data)
         return self._table(self._own_scale(rows, lambda means: means[:, copies]), interval)
 
@@ -62,13 +62,13 @@ class ClassMeans:
         """(K, rows) where a class has no curve."""
         if not self.absences:
             return np.zeros((self.solution.classes, len(data)), bool)
-        return self._unknown(self._modelled(regressors_at(self.solution.panel, data)))
+        return self._unknown(self.modelled(regressors_at(self.solution.panel, data)))
 
     def _among(self, members: np.ndarray, points: int, interval: Interval) -> pd.DataFrame:
         problem = self.solution.problem
-        if self._linear:  # So the design can be averaged first.
+        if self.is_linear:  # So the design can be averaged first.
             times, regressors = regressors_over_time(problem.panel, members, points)
-            table = self._table(self._modelled(regressors), interval)
+            table = self._table(self.modelled(regressors), interval)
         else:
             thinning = Thinning.of(self.solution, np.ones((1, len(members))), _MOST_PROFILES)
             times, visits = thinning.over_time(members, points)
@@ -84,7 +84,7 @@ class ClassMeans:
                 known[self.solution.panel.owner[absence.rows]] = False
         return known if known.any() else members
 
-    def _modelled(self, regressors: Regressors) -> Means:
+    def modelled(self, regressors: Regressors) -> Means:
         """The means on the scale that is modelled."""
         curves = partial(regressors.product, "mean") if self.solution.stand_in == "location" else regressors.expected
         return partial(curves, self.solution.problem)

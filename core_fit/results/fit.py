@@ -7,7 +7,7 @@ uncertainty.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from os import PathLike
@@ -37,7 +37,10 @@ from ..predict.subject_curves import SubjectCurves
 from ..problem.ordering import read_order, require_reference
 from ..problem.solution import Solution
 from ..problem.undetermined import Absence, absences_of
+from .estimates import Estimates
 from .fit_warnings import about_data, about_missing_mean, about_new_subjects, reworded, visits_beyond
+from .hypotheses import Constraints, Hypothesis, WaldTest
+from .naming import ClassNames, checked_labels
 from .summary import Summary, classes_table, paragraph
 
 if TYPE_CHECKING:
@@ -54,6 +57,7 @@ class Fit(ABC):
         converged: Whether estimation reached its goal.
         seed: The seed of the estimation, or None for a fit at given values.
         warnings: The text of every `FitWarning`.
+        naming: The classes' names as texts and figures need them. Not a stable interface.
     """
 
     model: GrowthMixture
@@ -66,6 +70,7 @@ class Fit(ABC):
     # Whether `params` leaves undetermined estimates blank. A fit from an old file shows all that it stored.
     _blanks: bool = field(default=True, kw_only=True)
     _sandwich: bool = field(default=False, kw_only=True)  # Whether the user asked for such standard errors.
+    naming: ClassNames = field(default_factory=ClassNames, kw_only=True)
 
     @property
     @abstractmethod
@@ -97,6 +102,10 @@ class Fit(ABC):
     @abstractmethod
     def _interval(self, function: Callable[[np.ndarray], np.ndarray], level: float) -> tuple[np.ndarray, ...]:
         """The estimate, and the lower and upper limits, of a function of the entries."""
+
+    @abstractmethod
+    def _estimates_of(self, function: Callable[[np.ndarray], np.ndarray]) -> Estimates:
+        """The values (m,) of a function of the entries, with their joint uncertainty."""
 
     @abstractmethod
     def _estimation_lines(self) -> list[str]:
@@ -223,6 +232,38 @@ class Fit(ABC):
         """Standard errors. NaN for a parameter in `at_bound`, or one that the data do not identify."""
 
     @property
+    def pvalues(self) -> pd.Series:
+        """For each parameter, the two-sided p-value of a true value of 0. NaN where `bse` is.
+
+        With MCMC it is twice the posterior probability of the less likely sign. For a variance, which cannot go below
+        0, it is no valid test: use `gd.blrt`.
+        """
+        return self._estimates().table(self._names)["pvalue"]
+
+    def _estimates(self, kind: str | None = None) -> Estimates:
+        """`params` with their joint uncertainty."""
+        return Estimates(self.params.to_numpy(), self.cov_params(kind).to_numpy())
+
+    def wald_test(self, constraints: Constraints, kind: str | None = None) -> WaldTest:
+        """Test linear constraints on the parameters. The result has `statistic`, `df` and `pvalue`.
+
+        Args:
+            constraints: As in statsmodels: equations in the names of `params`, such as
+                "mean[1].t = mean[2].t, mean.age = 0"; a list of them; a matrix R; or (R, q) for R params = q.
+            kind: That of `cov_params`. "sandwich" gives the test of Mplus's MLR. With MCMC, the test takes the
+                posterior distribution as normal.
+
+        Example:
+            >>> import ggmmdiag as gd
+            >>> model = gd.GrowthMixture("y ~ t", gd.datasets.simulated("kim"), subject="id", time="t", classes=2)
+            >>> model.fit(starts=4).wald_test("mean[1].t = mean[2].t = 0").df
+            2
+        """
+        test, _, doubts = wald_test(self, constraints, kind)
+        warn(*doubts, stacklevel=2)
+        return test
+
+    @property
     @abstractmethod
     def at_bound(self) -> tuple[str, ...]:
         """The parameters whose estimates lie on the edge of their range."""
@@ -343,8 +384,8 @@ class Fit(ABC):
             "\n".join(heading),
             self._estimates_text(pd.concat([self.params, self.bse, self.conf_int()], axis=1)),
             paragraph(self.about_parameters),
-            classes_table(self.class_shares, self.solution.posterior, self.entropy) if model.classes > 1 else "",
-            "\n".join(paragraph(f"Warning: {text}", hanging=True) for text in self.warnings),
+            classes_table(self.solution, self.class_shares, self.entropy, self.naming) if model.classes > 1 else "",
+            "\n".join(paragraph(f"Warning: {self.naming.in_text(text)}", hanging=True) for text in self.warnings),
         )
 
     def predict(self, data: pd.DataFrame | None = None, level: float = 0.95) -> pd.DataFrame:
@@ -536,9 +577,36 @@ class Fit(ABC):
         """
         indices = read_order(order, self.solution.classes)
         require_reference(self.solution.problem, self.solution.entries, indices[-1])
-        fit = self._relabelled(indices, self.model._renumbered(indices))
+        fit = replace(self._relabelled(indices, self.model._renumbered(indices)), naming=self.naming.reordered(indices))
         before, after = (list(one._estimation_warnings()) for one in (self, fit))
         return self if (np.diff(indices) > 0).all() else replace(fit, warnings=reworded(self.warnings, before, after))
+
+    def named(self, names: Sequence[str] | None = None, labels: Mapping[str, str] | None = None) -> Self:
+        """The same fit, with your words for its classes and its columns in every text, table and figure.
+
+        Indexes and parameters keep the classes' numbers. The names follow `reorder`, and `save` keeps both.
+
+        Args:
+            names: One for each class, in their order.
+            labels: Words for columns of the data, such as the time, the outcome and covariates. They join any earlier.
+
+        Example:
+            >>> import ggmmdiag as gd
+            >>> model = gd.GrowthMixture("y ~ t", gd.datasets.simulated("kim"), subject="id", time="t", classes=2)
+            >>> fit = model.fit(starts=4).named(["High", "Low"], labels={"t": "Years"})
+            >>> fit.reorder([2, 1]).class_names
+            ['Low', 'High']
+        """
+        model = self.model
+        naming = self.naming if names is None else ClassNames.checked(names, model.classes)
+        if labels is not None:
+            model = model._with(_labels=model.labels | checked_labels(labels, [model.outcome, *model._data]))
+        return replace(self, model=model, naming=naming)
+
+    @property
+    def class_names(self) -> list[str] | None:
+        """The names that `named` gave the classes, or None."""
+        return list(self.naming.names) or None
 
     def simulate(self, seed: int = 0) -> pd.DataFrame:
         """The fitted rows with new outcomes drawn from the fit, and each subject's `true_class`.
@@ -572,7 +640,8 @@ class Fit(ABC):
         # With the bounds that "censored" found, which a later release might look for in another way.
         given = self.model._given | {"family": self.model.family}
         arguments = {name: value for name, value in given.items() if value or name not in NEWEST_ARGUMENTS}
-        is_newest = len(panel.rows.weightless) or self.model._origin or not NEWEST_ARGUMENTS.isdisjoint(arguments)
+        additions = len(panel.rows.weightless), self.model._origin, self.naming, self.model.labels
+        is_newest = any(additions) or not NEWEST_ARGUMENTS.isdisjoint(arguments)
         record = Record(
             arguments=arguments,
             data=self.model.data,
@@ -588,6 +657,8 @@ class Fit(ABC):
             blanks=self._blanks,
             sandwich=self._sandwich,
             origin=self.model._origin,
+            names=self.naming.names,
+            labels=self.model.labels,
             format=NEWEST_FORMAT if is_newest else FORMAT,
         )
         return write_record(record, type(self.model), path, panel.columns, columns)
@@ -601,6 +672,13 @@ class Fit(ABC):
             f"<Fit of {self.model.formula!r}: {self.model.family}, {plural(self.solution.classes, 'class')}, "
             f"llf={self.llf:.3f}, bic={self.bic:.3f}>"
         )
+
+
+def wald_test(fit: Fit, constraints: object, kind: str | None = None) -> tuple[WaldTest, Hypothesis, tuple[str, ...]]:
+    """What `fit.wald_test` returns, with the constraints as they were read, and its warnings, which are not raised."""
+    table = fit.solution.problem.table
+    hypothesis = Hypothesis.read(constraints, table, list(fit._names))
+    return hypothesis.test(fit._estimates(kind)), hypothesis, tuple(hypothesis.doubts(table.kinds))
 
 
 def _class_index(classes: int) -> pd.Index:

@@ -4,9 +4,10 @@ That is a way to simulate and refit it, its classes lined up with another fit's,
 is computed from its estimates, and whether it could be reported at all.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,11 +17,17 @@ from ..ml.boundaries import boundaries_of
 from ..ml.curvature import Curvature
 from ..ml.replicate import Replicator
 from ..parameters.entries import Kind
+from ..predict.standardised import Standardised, curve_columns
 from ..problem.ordering import by_level, order_like
 from ..problem.solution import Solution
+from .estimates import Estimates
 from .fit import Fit
+from .hypotheses import SIGNED
 from .mcmc_fit import MCMCFit
 from .ml_fit import MLFit
+
+if TYPE_CHECKING:
+    from ..model import GrowthMixture
 
 _MOST_DRAWS = 4000
 
@@ -129,3 +136,20 @@ def curves_under(fit: Fit, entries: np.ndarray) -> pd.DataFrame:
     """Like `fit.trajectories` without limits, but for other values of the parameters, such as those of a resample."""
     means = replace(fit._means, solution=replace(fit.solution, entries=entries))
     return means.over_time(np.ones(fit.nsubjects, bool), 60, means.without_limits)
+
+
+def standardised_means(fit: Fit, times: Sequence[float], variable: str | None, values: Sequence) -> Estimates:
+    """The K × values × times means of the classes, with `variable` set to each value, in the outcome's own units."""
+    cells = Standardised.of(fit.solution.problem, times, variable, values)
+    means = cells.means(fit._means)
+    return fit._estimates_of(lambda entries: means(entries).ravel()).without(cells.unknown(fit._means).ravel())
+
+
+def columns_of_curves(model: "GrowthMixture") -> list[str]:
+    """The columns on which a class's mean depends, with the time first."""
+    return curve_columns(model._problem)
+
+
+def can_be_negative(fit: Fit) -> np.ndarray:
+    """(p,) which parameters can lie on either side of 0. Only their `pvalues` are worth showing."""
+    return np.array([kind in SIGNED for kind in fit.solution.problem.table.kinds], bool)

@@ -26,6 +26,7 @@ from ..parameters.entries import Spelling
 from ..problem.ordering import permute
 from ..problem.solution import Solution
 from ..problem.undetermined import about_absences
+from .estimates import Estimates
 from .fit import Fit
 from .fit_warnings import about_classes, about_moments
 from .summary import paragraph, posterior_table
@@ -286,11 +287,21 @@ class MCMCFit(Fit):
         return self.solution.problem.entries(pooled[places])
 
     def _interval(self, function: Callable[[np.ndarray], np.ndarray], level: float) -> tuple[np.ndarray, ...]:
+        value, draws = self._draws_of(function)
+        return value, *np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+
+    def _estimates_of(self, function: Callable[[np.ndarray], np.ndarray]) -> Estimates:
+        return Estimates.from_draws(*self._draws_of(function))
+
+    def _estimates(self, kind: str | None = None) -> Estimates:
+        return replace(super()._estimates(kind), draws=self.draws.to_numpy()).without(self._undetermined)
+
+    def _draws_of(self, function: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """A function of the entries at the estimates, and at some draws."""
         value = function(self.solution.entries)
         # Fewer draws for a very long table keep its memory in bounds.
         count = int(np.clip(2e7 / max(value.size, 1), 100, _MOST_DRAWS))
-        values = np.array([function(entries) for entries in self._thinned(count)], dtype=float)
-        return value, *np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        return value, np.array([function(entries) for entries in self._thinned(count)], dtype=float)
 
     def _replicator(self) -> Replicator:
         """Sampling each simulated set is out of reach, so all sets, the observed too, are taken at their maximum."""

@@ -25,7 +25,9 @@ from ..problem.ordering import permute
 from ..problem.solution import Solution
 from ..problem.undetermined import Boundary, about_absences
 from . import fit_warnings
+from .estimates import Estimates
 from .fit import Fit
+from .hypotheses import SIGNED
 from .summary import estimates_table
 
 if TYPE_CHECKING:
@@ -162,7 +164,7 @@ class MLFit(Fit):
         value, kinds = self.solution.problem.documented.show(self._params), np.array(self.solution.problem.table.kinds)
         errors = np.sqrt(np.diag(self._covariance(self.se)))
         reach = np.outer([-1, 1], ndtri(1 - check_probability(alpha, "alpha") / 2) * errors)
-        signed = np.isin(kinds, np.array([Kind.REAL, Kind.COVARIANCE, Kind.THRESHOLD, Kind.SHIFT]))
+        signed = np.isin(kinds, np.array(SIGNED))
         low, width = np.where(kinds == Kind.SHAPE, -1, 0), np.where(kinds == Kind.SHAPE, 6, 0.5)
         with np.errstate(all="ignore"):
             place = (value - low) / width
@@ -176,6 +178,10 @@ class MLFit(Fit):
         errors = np.nan if self._collapsed else self._curvature.standard_errors(function, self.se)
         reach = ndtri((1 + level) / 2) * errors
         return value, value - reach, value + reach
+
+    def _estimates_of(self, function: Callable[[np.ndarray], np.ndarray]) -> Estimates:
+        covariance = self._curvature.covariance_of(function, self.se)
+        return Estimates(function(self.solution.entries), covariance * (np.nan if self._collapsed else 1.0))
 
     def _estimation_lines(self) -> list[str]:
         lines = [

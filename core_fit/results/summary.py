@@ -2,11 +2,14 @@
 
 import html
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from ..problem.solution import Solution
+from .naming import ClassNames
 
 _WIDTH = 88
 
@@ -50,14 +53,28 @@ def posterior_table(table: pd.DataFrame, convergence: pd.DataFrame) -> str:
     return _align(rows)
 
 
-def classes_table(shares: Iterable[float], posterior: np.ndarray, entropy: float) -> str:
-    """The size of each class and how surely its members belong to it, from the posterior (K, n)."""
-    likeliest = posterior.argmax(axis=0)
-    rows: list[list[Any]] = [["class", "share", "likeliest for", "their mean posterior"]]
+def classes_table(solution: Solution, shares: pd.Series, entropy: float, naming: ClassNames) -> str:
+    """The size of each class, and how surely its members belong to it."""
+    posterior, weights = solution.posterior, solution.panel.survey.weights
+    rows: list[list[Any]] = [["class", "share", "likeliest for", "their mean posterior", "odds of correct"]]
     for k, share in enumerate(shares):
-        members = posterior[k, likeliest == k]
-        rows.append([k + 1, f"{share:.3f}", len(members), f"{members.mean():.3f}" if len(members) else ""])
+        members, sureness = posterior.argmax(axis=0) == k, ["", ""]
+        if weights[members].any():
+            mean = np.average(posterior[k, members], weights=weights[members])
+            sureness = [f"{mean:.3f}", odds_text(odds_of_correct(mean, share))]
+        rows.append([naming.numbered(k + 1), f"{share:.3f}", members.sum(), *sureness])
     return f"{_align(rows)}\nEntropy {entropy:.3f}"
+
+
+def odds_of_correct(mean_posterior: Any, share: Any) -> Any:
+    """The odds of correct classification: a class's mean posterior as odds, over its share as odds (Nagin, 2005)."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.divide(mean_posterior * (1 - share), np.maximum(1 - mean_posterior, 0) * share)
+
+
+def odds_text(odds: float) -> str:
+    """Such odds in a table. They are infinite where every member is certain."""
+    return f"{odds:.1f}" if odds < 999.95 else ">999"
 
 
 def _numbers(values: pd.Series) -> list[str]:

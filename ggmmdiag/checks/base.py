@@ -107,9 +107,14 @@ class Check(ABC):
         return float(evidence.class_moment(order)[k]), self.in_class(k)
 
     @property
+    def label(self) -> str:
+        """The outcome's name for a sentence."""
+        return self.model.label(self.model.outcome)
+
+    @property
     def outcome(self) -> str:
         """The outcome's name for a sentence about residuals, which are on the scale of any transform."""
-        return f"{self.model.outcome} (transformed)" if self.model.transform else self.model.outcome
+        return self.label + " (transformed)" * bool(self.model.transform)
 
     def in_class(self, k: int) -> str:
         """Words for a sentence, such as " in class 2"; none if there is one class. `k` counts from 0."""
@@ -117,7 +122,7 @@ class Check(ABC):
 
     def at_period(self, period: int) -> str:
         """Words for a sentence, such as " at age = 12"."""
-        return f" at {self.model.time} = {self.binning.periods.labels[period]}"
+        return f" at {self.model.label(self.model.time)} = {self.binning.periods.labels[period]}"
 
 
 def ratio_effect(ratio: float, what: str) -> Effect:

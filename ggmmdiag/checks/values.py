@@ -155,9 +155,9 @@ class FloorCeiling(Check):
         at_ends = self._at_ends(y)
         low, high = self._share(at_ends)
         share, end, value = (low, "lowest", y.min()) if low >= high else (high, "highest", y.max())
-        text = f"{share:.1%} of the values of {self.model.outcome} equal its {end} value, {value:.4g}."
+        text = f"{share:.1%} of the values of {self.label} equal its {end} value, {value:.4g}."
         if at_ends.sum(axis=1).max() < 2:
-            text = f"No two values of {self.model.outcome} are tied at either end of its range."
+            text = f"No two values of {self.label} are tied at either end of its range."
         return Effect(float(share), text, bool(share < 0.03))
 
     def _beyond_expected(self, evidence: Evidence) -> Effect:
@@ -168,7 +168,7 @@ class FloorCeiling(Check):
         )
         end = int(np.abs(seen - expected).argmax())
         text = (
-            f"{seen[end]:.1%} of the values of {self.model.outcome} equal its {('lowest', 'highest')[end]} value, "
+            f"{seen[end]:.1%} of the values of {self.label} equal its {('lowest', 'highest')[end]} value, "
             f"{(y.min(), y.max())[end]:.4g}, where the model expects {expected[end]:.1%} to go that far."
         )
         gap = float(seen[end] - expected[end])
@@ -218,7 +218,7 @@ class Zeros(Check):
         seen, expected = (
             float((weights * part).sum() / weights.sum()) for part in (evidence.solution.y == 0, zeros.chance)
         )
-        text = f"{seen:.1%} of the values of {self.model.outcome}{where} are 0, where the model expects {expected:.1%}."
+        text = f"{seen:.1%} of the values of {self.label}{where} are 0, where the model expects {expected:.1%}."
         return Effect(seen - expected, text, abs(seen - expected) < 0.01)
 
     def proposals(self, evidence: Evidence) -> Iterator[Proposal]:

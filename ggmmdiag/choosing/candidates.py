@@ -8,6 +8,7 @@ import inspect
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -225,16 +226,19 @@ def key_index(keys: Iterable[Hashable]) -> pd.Index:
 
 
 def class_grid(
-    classes: Sequence[int] = (1, 2, 3, 4), family: Sequence[Any] = ("normal",), **arguments: Any
+    classes: Sequence[int] = (1, 2, 3, 4),
+    family: Sequence[Any] = ("normal",),
+    random: Sequence[str | None] = (None,),
+    **arguments: Any,
 ) -> dict[Hashable, GrowthMixture | FitOrFailure]:
-    """For the command line: a model for each family and number of classes, numbered from 1.
+    """For the command line: a model for each family, set of random effects and number of classes, numbered from 1.
 
     A model that is impossible only for its number of classes keeps its place, as a failure. If no number of classes
     works, the fault lies in the other arguments, and is raised.
     """
     items: list[GrowthMixture | FitOrFailure] = []
-    for name in dict.fromkeys(family):
-        models = [_specify(k, name, arguments) for k in dict.fromkeys(classes)]
+    for name, effects in product(dict.fromkeys(family), dict.fromkeys(random)):
+        models = [_specify(k, name, arguments | {"random": effects}) for k in dict.fromkeys(classes)]
         errors = [model.error for model in models if isinstance(model, FitOrFailure)]
         if len(errors) == len(models):
             raise InputError(errors[0])

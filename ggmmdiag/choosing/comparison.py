@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from core_fit import Fit, InputError, check_choice, check_seed, plural, run_tasks, warn
+from core_fit import Fit, InputError, check_choice, check_destination, check_seed, plural, run_tasks, warn, write_files
 from ggmmdiag.choosing.candidates import (
     BAYESIAN,
     CRITERIA,
@@ -35,13 +35,15 @@ from ggmmdiag.choosing.candidates import (
     read_items,
 )
 from ggmmdiag.choosing.lo_mendell_rubin import caution, pvalues_against_fewer
+from ggmmdiag.choosing.paper import manuscript
+from ggmmdiag.manuscript import MANUSCRIPT_ENDINGS, manuscript_files
 from ggmmdiag.report.export import as_csv
 from ggmmdiag.saving import Savable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure  # Slow to import.
 
-COMPARISON_ENDINGS = (".png", ".svg", ".pdf", ".csv", ".json", ".txt", ".html")
+COMPARISON_ENDINGS = (".png", ".svg", ".pdf", ".csv", ".json", ".txt", ".html", *MANUSCRIPT_ENDINGS)
 _FORMATS = {
     "llf": ".2f",
     "nparams": ".0f",
@@ -137,9 +139,16 @@ class Comparison(Savable):
             "table": [row | {"model": label(row["model"]), "warnings": list(row["warnings"])} for row in rows],
         }
 
-    def save(self, path: str | PathLike[str]) -> Path:
-        """Write the plot (.png, .svg, .pdf), the table (.csv, .json, .txt) or both (.html), and return the path."""
-        return super().save(path)
+    def save(self, path: str | PathLike[str], **figure: Any) -> Path:
+        """Write the plot (.png, .svg, .pdf), the table (.csv, .json, .txt) or both (.html), and return the path.
+
+        A ``.docx`` or ``.tex`` file has the table, and then what ``Report.save`` gives of the best model, unchecked.
+        """
+        destination = check_destination(path, self._NAMES[0], self._ENDINGS)
+        if destination.suffix.lower() not in MANUSCRIPT_ENDINGS:
+            return super().save(destination)
+        write_files(manuscript_files(manuscript(self, figure), destination))
+        return destination
 
     def __repr__(self) -> str:
         notes = [textwrap.fill(note, 110, subsequent_indent="  ") for note in self._notes()]

@@ -27,6 +27,7 @@ from core_fit import (
 )
 from ggmmdiag.choosing.candidates import ModelOrFit, model_of
 from ggmmdiag.choosing.pairs import TIE, check_pair, describe_pair, fit_pair, twice_the_gain
+from ggmmdiag.json_values import plain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +61,14 @@ class LikelihoodRatioTest:
         """The share of sets, the observed one among them, whose statistic is at least the observed one."""
         usable = self.simulations - self.failed
         return (1 + self._reached) / (1 + usable) if usable else math.nan
+
+    def to_dict(self) -> dict[str, Any]:
+        """The test as plain data that is valid JSON."""
+        fits = {"smaller": self.smaller, "larger": self.larger}
+        models = {
+            name: {"classes": fit.model.classes, "nparams": fit.nparams, "llf": fit.llf} for name, fit in fits.items()
+        }
+        return plain(models | {name: getattr(self, name) for name in ("statistic", "pvalue", "simulations", "failed")})
 
     @property
     def _reached(self) -> int:

@@ -1,7 +1,8 @@
 """The command line. `main` parses the flags, runs the job, and handles warnings and Ctrl-C.
 
-`flags` defines the commands, `arguments` and `columns` turn their flags into Python arguments and data, and `jobs` does
-the work. `messages` puts the library's advice in terms of flags, and `streams` prints it.
+`flags` defines the commands. `arguments`, `columns` and `sources` turn their flags into Python arguments, data and
+fits, and `destinations` checks where they will write. `jobs` and `choosing` do the work. `messages` puts the
+library's advice in terms of flags, and `streams` prints it.
 """
 
 import argparse

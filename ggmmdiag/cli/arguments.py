@@ -26,11 +26,11 @@ def given_flags(args: argparse.Namespace, *targets: str) -> list[str]:
 def options(args: argparse.Namespace, target: str) -> dict[str, Any]:
     """The keyword arguments for one target, from the flags that were given.
 
-    The targets are "table", "mplus", "lcmm", "model", "fit", "diagnose", "mend", "stability", "compare", "after" and
+    The targets are "table", "mplus", "lcmm", "model", "fit", "diagnose", "mend", "stability", "compare", "blrt" and
     "run", whose flags (the seed, workers and progress) go to every function that computes. A flag that was left out
     is absent, so each default lives in the Python interface alone.
     """
-    given = {name: getattr(args, name) for name in args.targets[target] if hasattr(args, name)}
+    given = {name: getattr(args, name) for name in args.targets.get(target, ()) if hasattr(args, name)}
     given = {name: _ASSEMBLE[name](value) if name in _ASSEMBLE else value for name, value in given.items()}
     if "draws_per_chain" in given:
         given["draws"] = given.pop("draws_per_chain")
@@ -48,6 +48,25 @@ def options(args: argparse.Namespace, target: str) -> dict[str, Any]:
         if f"survival_{name}" in given:
             raise InputError(f"--survival-{name} needs an event to predict. Add --survival TIME EVENT.")
     return given
+
+
+def further_analyses(args: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of `diagnose` that ask for further analyses."""
+    flags = vars(args)
+    if "contrast_at" in flags and "contrast" not in flags:
+        raise InputError("--contrast-at needs a contrast. Add --contrast, with a variable or alone.")
+    contrasts = []
+    for word in flags.get("contrast", []):
+        variable, _, values = (word or "").partition("=")
+        listed = [value.strip() for value in values.split(",")] if values else None
+        contrasts.append({"variable": variable or None, "values": listed, "times": flags.get("contrast_at")})
+    names = "distal", "predictors", "distal_data", "describe", "test"
+    return {name: flags.get(name) for name in names} | {"contrast": contrasts}
+
+
+def figure_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The options of the paper's class figure."""
+    return {name: vars(args)[flag] for name, flag in (("size", "figure_size"), ("log", "log_axis")) if flag in args}
 
 
 def _with_quantiles(family: str | list[str] | None, taus: float | list[float]) -> object:

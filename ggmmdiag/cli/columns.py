@@ -8,7 +8,7 @@ import pandas as pd
 
 from core_fit import InputError, listing, quote
 from ggmmdiag.families import FAMILIES
-from ggmmdiag.io.files.names import find, fold, tidy
+from ggmmdiag.io.files.names import find, fold, loose_spelling, tidy
 from ggmmdiag.io.files.source import Source
 from ggmmdiag.io.tables import assemble, open_source, tell
 from ggmmdiag.io.tables.assembly import positions
@@ -27,7 +27,8 @@ _KEYWORDS = {"True", "False", "None", "and", "or", "not", "in", "is", "if", "els
 def read_data(path: str, table: dict[str, Any], flags: dict[str, Any]) -> pd.DataFrame:
     """The columns that ``flags`` use. Where they spell one column in two ways, they are changed to the first."""
     outcome = _names(flags["formula"].partition("~")[0])
-    terms = [name for flag in _FORMULAS for name in _names(flags.get(flag, ""))] + related_columns(flags)
+    terms = [name for flag in _FORMULAS for formula in _each(flags.get(flag)) for name in _names(formula)]
+    terms += related_columns(flags)
     plain = [flags[flag] for flag in _COLUMNS if flag in flags] + flags.get("survival", [])
     made: list[str] = []
     if "wide" in table:
@@ -47,6 +48,7 @@ def read_data(path: str, table: dict[str, Any], flags: dict[str, Any]) -> pd.Dat
             return new[0]
         return find(name, source.names, source.path)
 
+    terms += [name for name in flags.get("column_labels", ()) if identity(name) is not None]
     first: dict[object, str] = {name: name for name in made}
     spelling = {
         name: first.setdefault(key, tidy(name)) for name in terms + plain if (key := identity(name)) is not None
@@ -71,9 +73,32 @@ def read_data(path: str, table: dict[str, Any], flags: dict[str, Any]) -> pd.Dat
         raise
     tell(source)
     if made:
-        _warn_of_visits(source, table["wide"][made[1]], related_columns(flags))
+        _warn_of_visits(source, table["wide"][made[1]], related_columns({**flags, "describe": ""}))
     flags.setdefault("subject", "id")
     return frame
+
+
+def _each(formulas: str | list[str] | None) -> list[str]:
+    """The formulas of a flag that may be given several."""
+    return [formulas] if isinstance(formulas, str) else formulas or []
+
+
+def set_words_apart(flags: dict[str, Any], is_table: bool) -> None:
+    """Move the words of `fit.named` out of two flags that serve a table too, to `class_names` and `column_labels`.
+
+    A label has an equals sign. Names are a table's only if one of them is a column that the model needs.
+    """
+    labels = flags.pop("labels", [])
+    flags["column_labels"] = dict(word.split("=", 1) for word in labels if "=" in word)
+    if columns := [word for word in labels if "=" not in word]:
+        flags["labels"] = columns
+    visits = [end for word in flags.get("wide", []) for end in (word, *word.split("-"))]
+    needed = {loose_spelling(name) for name in visits or [flags.get("subject", ""), flags.get("time", "")]}
+    is_header = is_table and (
+        "class_names" in flags or not needed.isdisjoint(map(loose_spelling, flags.get("names", [])))
+    )
+    if "names" in flags and "class_names" not in flags and not is_header:
+        flags["class_names"] = flags.pop("names")
 
 
 def _refuse_words(source: Source, request: dict[str, Any], outcome: str) -> None:
@@ -104,7 +129,7 @@ def _warn_of_visits(source: Source, wide: list[str], related: list[str]) -> None
 
 
 def related_columns(flags: dict[str, Any]) -> list[str]:
-    """The names in --distal and --predictors that the table of --distal-data, once read, does not supply."""
+    """The names in --distal, --predictors and --describe that --distal-data, once read, does not supply."""
     elsewhere = list(flags["distal_data"]) if isinstance(flags.get("distal_data"), pd.DataFrame) else []
     return [name for name in _related_names(flags) if name not in elsewhere]
 
@@ -121,14 +146,27 @@ def read_related(flags: dict[str, Any], subject: str, missing: dict[str | None, 
 
 
 def respell_related(flags: dict[str, Any], columns: list[str], path: str) -> None:
-    """Spell the names in --by, --distal and --predictors as a fit's `columns` do."""
+    """Spell the names in --by and in the further analyses as a model's `columns` do."""
     names = [*related_columns(flags), *filter(None, [flags.get("by")])]
     places = {name: find(name, columns, path) for name in names}
     _respell(flags, {name: columns[place] for name, place in places.items() if place is not None})
 
 
+def respell_words(flags: dict[str, Any], columns: list[str], path: str) -> None:
+    """Likewise the columns that --labels and --contrast name."""
+
+    def spelled(name: str) -> str:
+        place = find(name, columns, path)
+        return name if place is None else columns[place]
+
+    flags["column_labels"] = {spelled(name): label for name, label in flags.get("column_labels", {}).items()}
+    if "contrast" in flags:
+        parts = ((word or "").partition("=") for word in flags["contrast"])
+        flags["contrast"] = [spelled(name) + sign + values for name, sign, values in parts]
+
+
 def _related_names(flags: dict[str, Any]) -> list[str]:
-    formulas = [*flags.get("distal", []), flags.get("predictors", "")]
+    formulas = [*flags.get("distal", []), flags.get("predictors", ""), flags.get("describe", "")]
     return list(dict.fromkeys(name for formula in formulas for name in _names(formula)))
 
 
@@ -148,10 +186,9 @@ def _respell(flags: dict[str, Any], spelling: dict[str, str]) -> None:
         name = _name(found) or ""
         return found[0] if spelling.get(name, name) == name else quote(spelling[name])
 
-    for flag in flags.keys() & {*_FORMULAS, "predictors"}:
-        flags[flag] = _NAME.sub(respelled, flags[flag])
-    if "distal" in flags:
-        flags["distal"] = [_NAME.sub(respelled, formula) for formula in flags["distal"]]
+    for flag in flags.keys() & {*_FORMULAS, "predictors", "describe", "distal"}:
+        formulas = [_NAME.sub(respelled, formula) for formula in _each(flags[flag])]
+        flags[flag] = formulas[0] if isinstance(flags[flag], str) else formulas
     for flag in flags.keys() & _COLUMNS:
         flags[flag] = spelling.get(flags[flag], flags[flag])
     if "survival" in flags:

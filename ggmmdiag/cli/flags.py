@@ -30,7 +30,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """The parser of the commands demo, check, mend, stability and compare."""
+    """The parser of the commands demo, check, mend, stability, compare and blrt."""
     parser = _Parser(prog="ggmmdiag", description="Fit growth mixture models, and find out whether they fit.")
     parser.add_argument(
         "--version", action="version", version=f"ggmmdiag {gd.__version__}", help="show the version and exit"
@@ -59,14 +59,27 @@ def build_parser() -> argparse.ArgumentParser:
         "compare",
         help="tabulate BIC, DIC and other criteria over numbers of classes and families",
         usage="%(prog)s FILE --formula FORMULA --subject COLUMN --time COLUMN [--classes 1-4] [options]\n"
-        "       %(prog)s FILE --wide COLUMN ... [--times TIME ...] [--classes 1-4] [options]",
+        "       %(prog)s FILE --wide COLUMN ... [--times TIME ...] [--classes 1-4] [options]\n"
+        "       %(prog)s FIT FIT ... [options]",
         epilog='example: ggmmdiag compare data.csv --formula "y ~ t" --subject id --time t --classes 1-5 -o bic.png',
         allow_abbrev=False,
     )
+    blrt = commands.add_parser(
+        "blrt",
+        help="test each number of classes against one fewer, by the bootstrap likelihood ratio test",
+        usage="%(prog)s FILE --formula FORMULA --subject COLUMN --time COLUMN [--classes 1-3] [options]\n"
+        "       %(prog)s FILE --wide COLUMN ... [--times TIME ...] [--classes 1-3] [options]\n"
+        "       %(prog)s [SMALLER_FIT] LARGER_FIT [options]",
+        epilog='example: ggmmdiag blrt data.csv --formula "y ~ t" --subject id --time t --classes 1-3',
+        allow_abbrev=False,
+    )
     tables = "a table: CSV, TSV, .dat, Excel, SPSS, Stata, SAS, R or Parquet, compressed or not"
-    compare.add_argument("file", metavar="FILE", help=tables)
-    for command in (check, mend, stability, compare):
-        _add_model(command, several=command is compare)
+    for command in (compare, blrt):
+        command.add_argument(
+            "files", metavar="FILE", nargs="*", help=f"{tables}; or saved fits, or fits of Mplus or lcmm"
+        )
+    for command in (check, mend, stability, compare, blrt):
+        _add_model(command, several=command in (compare, blrt))
         _add_table(command)
     for command in (check, mend, stability):
         command.add_argument("file", metavar="FILE", help=f"{tables}; or a fit of Mplus or lcmm; or a saved fit")
@@ -82,6 +95,7 @@ def build_parser() -> argparse.ArgumentParser:
         _add_fitting(command)
         _add_diagnostics(command, mending=command is mend)
         _add_after_classes(command)
+        _add_paper(command)
         _add_running(command)
         _add_report_output(command, mending=command is mend)
     _add_fitting(stability)
@@ -93,7 +107,12 @@ def build_parser() -> argparse.ArgumentParser:
         "--criterion", "NAME", "bic (default), aic, sabic or icl; with MCMC, dic (default), waic or loo"
     )
     _add_running(compare)
-    _add_output(compare, "the plot (.png, .svg, .pdf), the table (.csv, .json, .txt) or both (.html)")
+    _add_output(compare, "the plot (.png, .svg, .pdf), the table (.csv, .json, .txt), both (.html), or .docx or .tex")
+    add = _flags(blrt, "blrt", "testing")
+    add("--simulations", "N", "the sets to simulate for each test (default: 99)", type=int)
+    add("--starts", "N", "starting values for each fit (default: automatic)", type=int)
+    _add_running(blrt)
+    _add_output(blrt, "the tests, as .json or .txt")
     return parser
 
 
@@ -112,7 +131,7 @@ def _flags(parser: argparse.ArgumentParser, target: str, title: str) -> Callable
 
 
 def _add_model(parser: argparse.ArgumentParser, several: bool) -> None:
-    """The arguments of `GrowthMixture`. With `several`, --classes, --family and --quantile take lists."""
+    """The arguments of `GrowthMixture`. With `several`, --classes, --family, --quantile and --random take lists."""
     add = _flags(parser, "model", "model")
     sharing = {"nargs": "*", "type": class_group}
     groups = "alone: by class; or classes that share, as in 1,2 3"
@@ -138,7 +157,11 @@ def _add_model(parser: argparse.ArgumentParser, several: bool) -> None:
     add("--zero", "TERMS", 'for counts, the terms of the logit of an extra zero: "1" for a constant chance')
     add("--exposure", "COLUMN", "for counts, each one's base, such as weeks at risk")
     add("--common", "TERMS", 'terms with one coefficient for all classes: "sex + age"')
-    add("--random", "TERMS", 'random effects (default: "1 + <time>"; "0" for none)')
+    effects = 'random effects (default: "1 + <time>"; "0" for none)'
+    if several:
+        add("--random", "TERMS", f'one or more sets of {effects}: 0 1 "1 + t"', nargs="+", action="extend")
+    else:
+        add("--random", "TERMS", effects)
     add("--membership", "TERMS", "subject-level terms that predict the class")
     add("--random-cov", "KIND", "full (default) or diagonal")
     add("--random-by-class", "GROUP", f"{groups}; or proportional", **sharing)
@@ -172,9 +195,19 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--times", "TIME", "the times of those visits (default: 0 1 2 ...), or columns that hold them", **several)
     add("--varying", ("NAME", "COLUMN"), "a covariate's name and its column at each visit", nargs="+", action="append")
     add("--missing", "CODE", "missing-value codes: -999, or age=99 for one column", **several)
-    add("--labels", "COLUMN", "columns whose value labels are categories (SPSS, Stata)", **several)
+    add(
+        "--labels",
+        "COLUMN",
+        "columns whose value labels are categories (SPSS, Stata); or a column's words: t=Months",
+        **several,
+    )
     add("--sheet", "NAME", "the sheet, R data frame or file in a zip, by name or by number from 1")
-    add("--names", "NAME", "the names of all columns, for a file with no header", **several)
+    add(
+        "--names",
+        "NAME",
+        "the names of all columns, for a file with no header; or else those of the classes",
+        **several,
+    )
     add("--header", "LINE", "the header's line, or 0 for none (default: detected)", type=int)
     add("--encoding", "NAME", "such as cp1250 (default: detected)")
     add("--separator", "CHAR", "a character, tab or space (default: detected)")
@@ -223,7 +256,28 @@ def _add_after_classes(parser: argparse.ArgumentParser) -> None:
     add("--reorder", "CLASS", order, type=int, nargs="+")
     add("--distal", "FORMULA", 'a later outcome: arrest, or "arrest ~ arm"; repeat for another', action="append")
     add("--predictors", "TERMS", 'subject-level terms that may predict the class, in three steps: "sex + age"')
-    add("--distal-data", "FILE", "a table with further columns for --distal and --predictors, joined on the subject")
+    add("--distal-data", "FILE", "a table with further columns for --distal, --predictors and --describe")
+
+
+def _add_paper(parser: argparse.ArgumentParser) -> None:
+    add = _flags(parser, "paper", "for the paper")
+    names = "a name for each class. --names does the same, unless it names the model's columns"
+    add("--class-names", "NAME", names, nargs="+", action="extend")
+    add("--describe", "TERMS", 'the columns of a baseline table by class: "age + sex"')
+    effect = "a variable's effect in each class: arm, or arm=control,therapy. Alone: the differences between classes"
+    add("--contrast", "VARIABLE", effect, nargs="?", action="append")
+    add("--contrast-at", "TIME", "the times of the contrasts (default: each wave)", type=float, nargs="+")
+    add("--test", "EQUATIONS", 'a Wald test: "mean[1].t = mean[2].t"; repeat for another', action="append")
+    add("--figures", "FOLDER", "write the paper's figures as PDF, SVG and PNG, and the diagnostic plots as PDF")
+    add(
+        "--figure-size",
+        ("WIDTH", "HEIGHT"),
+        "that of the class figure, in inches (default: 6.5 wide)",
+        type=float,
+        nargs=2,
+    )
+    log = "a log axis in the class figure (default: with a log transform)"
+    add("--log-axis", None, log, action=argparse.BooleanOptionalAction)
 
 
 def _add_running(parser: argparse.ArgumentParser) -> None:
@@ -235,16 +289,22 @@ def _add_running(parser: argparse.ArgumentParser) -> None:
 
 def _add_output(parser: argparse.ArgumentParser, what: str) -> argparse._ArgumentGroup:
     output = parser.add_argument_group("output")
-    output.add_argument("-o", "--output", metavar="PATH", help=what)
+    output.add_argument(
+        "-o", "--output", metavar="PATH", help=f"{what}; repeat for another", action="append", default=[]
+    )
     output.add_argument("--json", action="store_true", help="print JSON, and write no file unless -o is given")
     return output
 
 
 def _add_report_output(parser: argparse.ArgumentParser, mending: bool) -> None:
     name, the = ("mending.html", "the mended") if mending else ("report.html", "the")
-    output = _add_output(parser, f"the report: .html, .json or .txt (default: {name})")
+    output = _add_output(
+        parser, f"the report: .html, .json or .txt (default: {name}); or a paper's parts: .docx or .tex"
+    )
     output.add_argument("--save", metavar="FILE", help=f"save {the} fit, with the columns that it uses")
-    output.add_argument("--export", metavar="FOLDER", help=f"write {the} fit's posteriors and residuals as CSV")
+    output.add_argument(
+        "--export", metavar="FOLDER", help=f"write {the} fit's estimates, curves, posteriors and residuals as CSV"
+    )
     output.add_argument("--predict", metavar="FILE", help=f"write each subject's own curve in {the} fit as CSV")
     times = "the times for --predict (default: each subject's visits)"
     output.add_argument("--predict-at", metavar="TIME", help=times, type=float, nargs="+")

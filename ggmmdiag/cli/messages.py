@@ -43,6 +43,10 @@ _PHRASES = {
     r"(?:survival=)?gd\.Survival\(\.\.\.\)": "--survival TIME EVENT",
     r"gd\.BoxCox\(\.\.\.\) or gd\.Spline\(\.\.\.\)": "--transform-power, --transform-shift or --transform-knots",
     r"^times( cannot be used.*) Give data with": r"--predict-at\1 Leave it out. Or in Python, give data with",
+    r"compare the two with blrt": "compare the two with ggmmdiag blrt",
+    r"^distal_data has no use without distal, predictors or describe": "--distal-data has no use without --distal, "
+    "--predictors or --describe",
+    r"Or add it to the formula": "Or add it to --formula",
     r"^order=(\[.*?\])": r"--reorder \1",
     r"give fit\(\) more starts": "give more --starts",
     r"\bfit\.percentiles\b": "the percentiles that the HTML report draws",
@@ -54,7 +58,7 @@ _PHRASES = {
 
 # Flags that the next command leaves out, each with its number of values. It would overwrite the outputs.
 _LEFT_OUT = {"-o": 1, "--output": 1, "--save": 1, "--export": 1, "--json": 0, "--strict": 0, "--full": 0}
-_LEFT_OUT |= {"--remedies": 0, "--no-remedies": 0, "--all-remedies": 0, "--mend": 0, "--predict": 1}
+_LEFT_OUT |= {"--remedies": 0, "--no-remedies": 0, "--all-remedies": 0, "--mend": 0, "--predict": 1, "--figures": 1}
 _NUMBERS_LEFT_OUT = "--predict-at"  # It takes any number of them.
 _LEFT_OUT[_NUMBERS_LEFT_OUT] = 0
 

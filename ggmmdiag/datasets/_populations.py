@@ -283,6 +283,28 @@ def baltimore(rng: Generator, n: int) -> pd.DataFrame:
 
 
 @_population(
+    "A trial for depression in which therapy helps one of two classes, with baseline covariates and a later relapse.",
+    _TWO | {"formula": "y ~ t + t:arm"},
+    n=300,
+)
+def trial(rng: Generator, n: int) -> pd.DataFrame:
+    """Visits are two months apart, and at each about one in twelve leaves for good. The higher class is older."""
+    t, k, treated = np.arange(0.0, 10, 2), draw_classes(rng, n, [0.35, 0.65]), rng.random(n) < 0.5
+    lines = np.array([[38, -0.2], [24, -0.6]])[k] + treated[:, None] * np.array([[0, -0.1], [0, -1.0]])[k]
+    y = polynomial(lines + rng.normal(0, [2.5, 0.25], (n, 2)), t) + rng.normal(0, 2.5, (n, len(t)))
+    y[np.arange(len(t)) >= rng.geometric(0.08, (n, 1))] = np.nan
+    return long_frame(
+        t,
+        y.round(2),
+        k,
+        arm=np.where(treated, "therapy", "control"),
+        age=rng.normal(np.array([46, 40])[k], 9).round(),
+        sex=np.where(rng.random(n) < 0.6, "female", "male"),
+        relapse=(rng.random(n) < np.array([0.55, 0.2])[k]).astype(int),
+    )
+
+
+@_population(
     "Muthén and Asparouhov's (2015) two skew-t classes, with 5 degrees of freedom.",
     _TWO | {"family": "skew_t"},
     n=2000,

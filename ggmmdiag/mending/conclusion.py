@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from core_fit import Fit, entry_errors, joined, listing
+from core_fit import Fit, entry_errors, joined
 from ggmmdiag.checks.causes import CAUSES
 from ggmmdiag.families import facts_of
 from ggmmdiag.mending.record import Record
@@ -203,13 +203,15 @@ def cautions(record: Record) -> Iterator[str]:
         yield f"{whose} model still fails a check, so a model that fits might give other classes again."
     if fit.model.classes < given.model.classes:
         yield "That the data do not need the extra classes does not show that there are no such groups."
+    if given.naming and not fit.naming:
+        yield "The mended classes are not the ones that you named, so they go by their numbers."
     if record.overruled:
         yield (
             f"By BIC the search would have ended with fewer classes. But gaps divide the subjects into at least "
             f"{in_words(record.least_classes)} groups, which a flexible model had swallowed."
         )
     yield from _about_other_models(record)
-    yield from _about_classes(fit)
+    yield from map(fit.naming.in_text, _about_classes(fit))
     if fit.measure != given.measure:
         yield (
             "The mended model gives a probability to values that had a density, so its BIC cannot be compared with "
@@ -262,7 +264,7 @@ def _about_classes(fit: Fit) -> Iterator[str]:
         alike = np.abs(first - second).max() <= LARGEST_SHIFT * _spread_in(fit, pair)
         if alike and (fit.model.residual_by_class or fit.model.random_by_class):
             yield (
-                f"Classes {listing(pair)} of the mended model have nearly the same mean curve, and differ in their "
+                f"Classes {joined(pair)} of the mended model have nearly the same mean curve, and differ in their "
                 "spread alone. They are not different courses over time."
             )
 

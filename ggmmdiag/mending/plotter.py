@@ -40,7 +40,7 @@ class MendingPlotter:
 
     def crosstab(self) -> Figure:
         """A heat map of the subjects, by their likeliest class before and after."""
-        return comparisons.crosstab(self._match.crosstab, self._pairs)
+        return comparisons.crosstab(self._match.crosstab, self._pairs, self._before.fit.naming, self._after.fit.naming)
 
     @property
     def _pairs(self) -> list[tuple[int, int]]:

@@ -1,6 +1,7 @@
 """`Mending`, the object that `mend` returns: the record of its search, both reports, and the ways to save them."""
 
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -10,11 +11,14 @@ import pandas as pd
 
 from core_fit import Fit
 from ggmmdiag.changes.notation import Command
-from ggmmdiag.mending import documents, text
+from ggmmdiag.manuscript import Manuscript
+from ggmmdiag.mending import documents, paper, text
+from ggmmdiag.mending.conclusion import cautions, headline
+from ggmmdiag.mending.naming import carried_back
 from ggmmdiag.mending.record import Record
 from ggmmdiag.mending.standing import standing
 from ggmmdiag.real_classes import Gaps, Stability
-from ggmmdiag.report.report import Report, asked_by, save_as
+from ggmmdiag.report.report import Report, asked_by, save_as, save_figures, with_fit
 from ggmmdiag.verdict.class_match import Conclusion
 
 if TYPE_CHECKING:
@@ -129,11 +133,25 @@ class Mending:
 
         return mending_page(self)
 
-    def save(self, path: str | PathLike[str]) -> Path:
-        """Write it as ``.html``, ``.json`` or ``.txt``, and return the path. ``fit.save`` saves the mended fit."""
-        return save_as(self, path)
+    def save(self, path: str | PathLike[str], **figure: Any) -> Path:
+        """As ``Report.save``. A paper also has the steps and the three answers. ``fit.save`` saves the mended fit."""
+        return save_as(self, path, figure)
+
+    def save_figures(self, folder: str | PathLike[str], **figure: Any) -> list[Path]:
+        """As ``Report.save_figures``, for the mended model."""
+        return save_figures(self._manuscript(figure), self.report, folder)
+
+    def named(self, names: Sequence[str] | None = None, labels: Mapping[str, str] | None = None) -> "Mending":
+        """The same result, with the words of ``fit.named`` for the mended classes and the columns."""
+        record = carried_back(self._record, self.fit.named(names, labels))
+        report, original = with_fit(self.report, record.end.fit), with_fit(self.original, record.given.fit)
+        notes = tuple(cautions(record))
+        return replace(self, report=report, original=original, sentence=headline(record), notes=notes, _record=record)
 
     # The private members are no part of the stable interface. The modules that write a mending out read them.
+
+    def _manuscript(self, figure: dict[str, Any]) -> Manuscript:
+        return paper.manuscript(self, figure)
 
     @property
     def _changed(self) -> bool:

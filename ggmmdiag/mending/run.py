@@ -20,13 +20,14 @@ from tqdm import tqdm
 from core_fit import Fit, GrowthMixture, InputError, check_integer, check_jobs, check_seed, suggestion
 from ggmmdiag.diagnosis import check_options, read_source
 from ggmmdiag.mending.conclusion import cautions, conclude, headline, why_stopped
+from ggmmdiag.mending.naming import carried_forward
 from ggmmdiag.mending.record import Record, StepTaken
 from ggmmdiag.mending.result import Mending
 from ggmmdiag.mending.review import search_and_review
 from ggmmdiag.mending.search import Settings
 from ggmmdiag.pseudoclass.sample import Sample
 from ggmmdiag.report import Report
-from ggmmdiag.report.after_classes import Analyses
+from ggmmdiag.report.after_classes import Analyses, ContrastRequest
 from ggmmdiag.verdict.judge import Verdict
 from ggmmdiag.verdict.second_search import SecondSearch, search_again
 
@@ -53,6 +54,9 @@ def mend(
     distal: str | Sequence[str] | None = None,
     predictors: str | None = None,
     distal_data: pd.DataFrame | None = None,
+    describe: str | None = None,
+    contrast: ContrastRequest | Sequence[ContrastRequest] | None = None,
+    test: str | Sequence[str] | None = None,
 ) -> Mending:
     """Find a model that fits, and say whether the classes are needed, separate and stable.
 
@@ -69,7 +73,8 @@ def mend(
         seed: The same data and seed give the same result.
         n_jobs: The number of cores, as in ``GrowthMixture.fit``. It does not change the result.
         progress: Whether to show progress. By default it shows once the work has lasted two seconds.
-        distal, predictors, distal_data: As in ``diagnose``. Both reports get them, each for its own classes.
+        distal, predictors, distal_data, describe, contrast, test: As in ``diagnose``. Both reports get them, each for
+            its own classes.
 
     Example:
         >>> import ggmmdiag as gd
@@ -83,7 +88,7 @@ def mend(
     kept, steps = check_mend_options(model, keep, steps, simulations, resamples, draws=draws, by=by, level=level)
     seed = check_seed(seed)
     check_jobs(n_jobs)
-    analyses = Analyses.checked(model, distal, predictors, distal_data)
+    analyses = Analyses.checked(model, distal, predictors, distal_data, describe, contrast, test)
     if isinstance(fit, GrowthMixture):
         fit = fit.fit(seed=seed, n_jobs=n_jobs, progress=progress)
     with stages("Checking your model", progress) as bar:
@@ -101,7 +106,7 @@ def mend(
             bar.update,
         )
         record = search_and_review(fit, settings, second.higher if second else None)
-        mending = _gather(record, settings, draws, analyses, second)
+        mending = _gather(carried_forward(record), settings, draws, analyses, second)
     mending.report._after_classes.announce()
     return mending
 
@@ -140,7 +145,7 @@ def _gather(record: Record, settings: Settings, draws: int, analyses: Analyses, 
     def report(fit: Fit, verdict: Verdict) -> Report:
         sample = Sample.draw(fit.solution, verdict.calibration.evidence.binning, int(draws), settings.seed)
         own = second if fit is given.fit else None
-        return Report(fit, settings.level, settings.seed, sample, verdict, None, analyses.run(fit), own)
+        return Report(fit, settings.level, settings.seed, sample, verdict, None, analyses.run(fit, settings.level), own)
 
     given, end = record.given, record.end
     original = report(given.fit, given.verdict)

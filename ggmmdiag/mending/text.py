@@ -9,6 +9,7 @@ from core_fit import plural
 from ggmmdiag.mending import wording
 from ggmmdiag.mending.standing import claim
 from ggmmdiag.report.text import fits, full_text, higher_maximum, related, wrapped
+from ggmmdiag.words import aligned
 
 if TYPE_CHECKING:
     from ggmmdiag.mending.result import Mending
@@ -23,10 +24,10 @@ def mending_text(mending: "Mending") -> str:
         "Class by class": [_standing(mending)],
         "What you can claim": [wrapped(claim(mending._record))],
         "The curves": [
-            wrapped(f"Each class's share, and its curve of {mending.report.fit.model.outcome}:"),
-            table(wording.curves(mending)),
+            wrapped(f"Each class's share, and its curve of {mending.fit.model.label(mending.fit.model.outcome)}:"),
+            aligned(wording.curves(mending)),
         ],
-        "BIC by number of classes": [table(wording.bic_by_classes(mending)), wrapped(wording.bic_notes(mending))],
+        "BIC by number of classes": [aligned(wording.bic_by_classes(mending)), wrapped(wording.bic_notes(mending))],
         "Who changes class" if mending._mixture else "How far the curve moves": _crosstab(mending),
         f"{tested} classes: are they separate?": [str(gaps)] * (gaps.fit.model.classes > 1),
         f"{tested} classes: are they stable?": [str(stability)] * bool(stability and gaps.fit.model.classes > 1),
@@ -47,13 +48,6 @@ def mending_text(mending: "Mending") -> str:
     return "\n\n".join([*parts, _section(f"{whose}'s report", [report], "=")])
 
 
-def table(frame: pd.DataFrame) -> str:
-    """Cells of text in columns: the first aligned left, and the numbers right."""
-    rows = [list(frame.columns), *frame.to_numpy().tolist()]
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return "\n".join("  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows)
-
-
 def final_model(mending: "Mending", heading: str = "", simplest: bool = False) -> str:
     """The code is never wrapped, so that it can be copied."""
     lead, code = wording.final_model(mending, simplest)
@@ -66,7 +60,7 @@ def _section(title: str, body: list[str], rule: str = "-") -> str:
 
 def _standing(mending: "Mending") -> str:
     rows = wording.standing(mending)
-    lines = [table(rows)] * (not rows.empty) + [
+    lines = [aligned(rows)] * (not rows.empty) + [
         f"Plausible: {wording.plausible(mending)}." for _ in mending.plausible[:1]
     ]
     return "\n".join(lines)
@@ -76,9 +70,14 @@ def _crosstab(mending: "Mending") -> list[str]:
     if not mending._changed:
         return []
     counts = mending._record.match.crosstab
-    rows = [[f"Your class {k}", *(f"{n:,}" for n in row)] for k, row in counts.iterrows()]
-    frame = pd.DataFrame(rows, columns=["Subjects", *(f"Mended {j}" for j in counts.columns)])
-    return [wrapped(wording.about_moves(mending)), *[table(frame)] * mending._mixture]
+    rows = [
+        [f"Your class {mending.original.fit.naming.numbered(k)}", *(f"{n:,}" for n in row)]
+        for k, row in counts.iterrows()
+    ]
+    frame = pd.DataFrame(
+        rows, columns=["Subjects", *(f"Mended {mending.fit.naming.numbered(j)}" for j in counts.columns)]
+    )
+    return [wrapped(wording.about_moves(mending)), *[aligned(frame)] * mending._mixture]
 
 
 def _steps(mending: "Mending") -> str:
@@ -110,9 +109,9 @@ def on_one_screen(mending: "Mending") -> str:
         "maximum": higher_maximum(mending.original),
         "conclusion": wrapped(mending.sentence),
         "verdict": wrapped(" ".join([f"{fit.question} {fit.text}", *moves])),
-        "outcomes and predictors": related(mending.report),
+        "the further analyses": related(mending.report),
         "the classes one by one": _standing(mending),
-        "BIC by classes": table(bics) + apart,
+        "BIC by classes": aligned(bics) + apart,
         "the steps": _step_titles(mending),
         "why it stopped": wrapped(f"The search stopped. {mending.stopped}"),
         "the model": final_model(mending, "The mended model. ") if mending._changed else "",
@@ -121,7 +120,7 @@ def on_one_screen(mending: "Mending") -> str:
         mending._record.remaining
     )
     rest += [plural(len(mending.notes), "caution")] * bool(mending.notes)
-    spare = ["the steps", "BIC by classes", "why it stopped", "outcomes and predictors", "the classes one by one"]
+    spare = ["the steps", "BIC by classes", "why it stopped", "the further analyses", "the classes one by one"]
     # A whole Mplus model would take the screen.
     spare.insert(0 if parts["the model"].count("\n") > 6 else len(spare), "the model")
     while not fits(screen := _joined(parts, rest)) and spare:
@@ -140,7 +139,7 @@ def _joined(parts: dict[str, str], rest: list[str]) -> str:
         ["BIC by classes"],
         ["the steps", "why it stopped"],
     ]
-    groups += [["the model"], ["outcomes and predictors"]]
+    groups += [["the model"], ["the further analyses"]]
     paragraphs = ("\n".join(filter(None, map(parts.get, names))) for names in groups)
     return "\n\n".join(filter(None, paragraphs)) + f"\n{more}"
 

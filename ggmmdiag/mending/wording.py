@@ -13,7 +13,7 @@ from ggmmdiag.checks import CHECKS
 from ggmmdiag.checks.causes import CAUSES
 from ggmmdiag.report import answers, formatting, models_in_words
 from ggmmdiag.report.answers import Answer, Tone
-from ggmmdiag.tables.classes import members_seen
+from ggmmdiag.tables.classes import landmark_times, members_seen
 from ggmmdiag.verdict.calibration import CheckResult
 from ggmmdiag.words import capitalised, p_is, p_text
 
@@ -96,7 +96,7 @@ def standing(mending: "Mending") -> pd.DataFrame:
     """The three answers for each given class. It is empty if there is only one."""
     words = {True: "yes", False: "no", None: "open"}
     rows = [
-        [str(k), f"{share:.0%}", f"mended {becomes}", *map(words.get, answers)]
+        [mending.original.fit.naming.numbered(k), f"{share:.0%}", f"mended {becomes}", *map(words.get, answers)]
         for (k, becomes, *answers), share in zip(
             mending.standing.itertuples(), mending.original.fit.class_shares, strict=True
         )
@@ -159,7 +159,7 @@ def about_fit(mending: "Mending") -> Answer:
 def curves(mending: "Mending") -> pd.DataFrame:
     """Each class's share, and its mean at an early, a middle and a late time. A dash where few members are seen."""
     model = mending.original.fit.model
-    times = formatting.landmark_times(model.panel)
+    times = landmark_times(model.panel)
     fits = {"Yours": mending.original.fit} | ({"Mended": mending.report.fit} if mending._changed else {})
     rows = []
     for name, fit in fits.items():
@@ -170,8 +170,8 @@ def curves(mending: "Mending") -> pd.DataFrame:
             written = [
                 "-" if far or np.isnan(m) else formatting.number(m) for m, far in zip(means, beyond, strict=True)
             ]
-            rows.append([label, str(k), f"{fit.class_shares[k]:.1%}", *written])
-    headings = [f"{model.time} = {formatting.time(time)}" for time in times]
+            rows.append([label, fit.naming.numbered(k), f"{fit.class_shares[k]:.1%}", *written])
+    headings = [f"{model.label(model.time)} = {formatting.time(time)}" for time in times]
     return pd.DataFrame(rows, columns=["Model", "Class", "Share", *headings])
 
 

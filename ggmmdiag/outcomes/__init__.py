@@ -1,13 +1,16 @@
-"""After the classes: what they predict (`distal`), and what predicts them (`predictors`).
+"""What follows from the classes: how their curves differ, who their members are, what they predict, and the reverse.
 
-Both are three-step methods. The fit is the first step, and each subject's likeliest class the second. The third relates
-those classes to other variables, and corrects for the subjects that the second step put in a wrong class.
+`contrast` works from the fitted curves. `describe`, `distal` and `predictors` are three-step methods. The fit is the
+first step, and each subject's likeliest class the second. The third relates those classes to other variables, and
+corrects for the subjects that the second step put in a wrong class.
 
-`variables` reads the subjects' columns, and `classification` is the second step. `regression` solves the third, and
-`inference` gives its standard errors. `cautions`, `curves` and `three_step` give the warnings, figures and text.
+`variables` reads the subjects' columns, and `classification` is the second step. `regression` solves the third.
+`cautions`, `curves`, `inference` and `three_step` give the warnings, figures and text.
 """
 
+from ggmmdiag.outcomes.baseline import Description, describe
 from ggmmdiag.outcomes.class_predictors import Predictors, predictors
+from ggmmdiag.outcomes.contrasts import Contrast, contrast
 from ggmmdiag.outcomes.distal_outcomes import Distal, distal
 
-__all__ = ["Distal", "Predictors", "distal", "predictors"]
+__all__ = ["Contrast", "Description", "Distal", "Predictors", "contrast", "describe", "distal", "predictors"]

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from core_fit import Fit, InputError, Solution, influence, listing, plural, terms_in
+from core_fit import Estimates, Fit, InputError, Solution, influence, listing, plural, terms_in
 from ggmmdiag.outcomes.classification import Classification
-from ggmmdiag.outcomes.inference import Estimates, p_is
+from ggmmdiag.outcomes.inference import p_is
 from ggmmdiag.random_streams import Stream
 
 _LEVEL = 0.05

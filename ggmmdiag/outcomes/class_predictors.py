@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from core_fit import Design, Fit, InputError, listing, parse_terms, warn
+from core_fit import Design, Estimates, Fit, InputError, listing, parse_terms, warn
 from ggmmdiag.io.fits import read_fit
 from ggmmdiag.outcomes import cautions
 from ggmmdiag.outcomes.cautions import within_class_tests
 from ggmmdiag.outcomes.classification import Classification
 from ggmmdiag.outcomes.curves import Curves
-from ggmmdiag.outcomes.inference import Estimates, exponentiated
+from ggmmdiag.outcomes.inference import exponentiated
 from ggmmdiag.outcomes.regression import ThreeStepLogit, average_probabilities, climb
-from ggmmdiag.outcomes.three_step import ThreeStep, section
+from ggmmdiag.outcomes.three_step import ThreeStep
 from ggmmdiag.outcomes.variables import Subjects, as_formula, term_columns, term_places
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class Predictors(ThreeStep):
     @property
     def reference(self) -> int:
         """The class that the others are compared with."""
-        return self._classes.fit.model.classes
+        return self._fit.model.classes
 
     @property
     def odds_ratios(self) -> pd.DataFrame:
@@ -44,12 +44,12 @@ class Predictors(ThreeStep):
 
     def plot(self) -> "Figure":
         """Each class's probability over each predictor, with its interval, over the subjects' own probabilities."""
-        posterior = self._classes.fit.solution.posterior[:, self._used]
+        posterior = self._fit.solution.posterior[:, self._used]
         classes = np.repeat(np.arange(len(posterior)) + 1, posterior.shape[1])
         subjects = pd.DataFrame({"y": posterior.ravel(), "class": classes, "certainty": 1.0})
         note = "Dots: each subject's probability of the class, from the growth model. Limits are 95%"
         labels = "Predictors of class, by the three-step logit", note, "Probability of class"
-        return self._curves.figure([subjects], "", labels, is_share=True)
+        return self._curves.figure(self._fit, [subjects], "", labels, is_share=True)
 
     @property
     def _heading(self) -> str:
@@ -57,9 +57,9 @@ class Predictors(ThreeStep):
 
     def _sections(self) -> list[str]:
         return [
-            section(f"Log odds against class {self.reference}", self.coefficients),
-            section("Odds ratios", self.odds_ratios),
-            section("Does a term predict the class?", self.tests),
+            self._section(f"Log odds against {self._fit.naming.listed([self.reference])}", self.coefficients),
+            self._section("Odds ratios", self.odds_ratios),
+            self._section("Does a term predict the class?", self.tests),
         ]
 
 
@@ -120,7 +120,7 @@ def analyse_predictors(fit: Fit, formula: str, data: pd.DataFrame | None) -> Pre
         formula=formula,
         nsubjects=int(subjects.used.sum()),
         nmissing=int((~subjects.used).sum()),
-        warnings=warnings,
+        warnings=tuple(map(fit.naming.in_text, warnings)),
         _names=pd.Index(names, dtype=object, name="parameter"),
         _params=params,
         _tests=pd.DataFrame(list(tests.values()), pd.Index(list(tests), name="term")),

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from core_fit import Design
-from ggmmdiag.outcomes.inference import Estimates
+from core_fit import Design, Estimates, Fit
 from ggmmdiag.outcomes.variables import whole
 
 if TYPE_CHECKING:
@@ -91,7 +90,7 @@ class Curves:
         return pd.concat(tables, ignore_index=True)[names] if tables else pd.DataFrame(columns=names)
 
     def figure(
-        self, subjects: list[pd.DataFrame], outcome: str, labels: tuple[str, str, str], is_share: bool
+        self, fit: Fit, subjects: list[pd.DataFrame], outcome: str, labels: tuple[str, str, str], is_share: bool
     ) -> "Figure":
         """The estimates over the dots of the `subjects`, who have a table for each category.
 
@@ -107,9 +106,9 @@ class Curves:
                     values = [whole(value) for value in self.frame[column].tolist()]
                     dots = dots.assign(value=values * (len(dots) // len(values)))
                 heading = f"{outcome} is {category}" if len(subjects) > 1 else ""
-                rows.append(Row(column, heading, is_discrete, table.iloc[j :: len(subjects)], dots))
+                rows.append(Row(fit.model.label(column), heading, is_discrete, table.iloc[j :: len(subjects)], dots))
         if not self.columns:
-            return plot_by_class(rows, labels, is_share)
+            return plot_by_class(rows, labels, is_share, fit.naming)
         title, note, quantity = labels
         note += f". First {_MOST_ROWS} of {len(rows)} rows" * (len(rows) > _MOST_ROWS)
-        return plot_over_covariates(rows[:_MOST_ROWS], (title, note, quantity), is_share)
+        return plot_over_covariates(rows[:_MOST_ROWS], (title, note, quantity), is_share, fit.naming)

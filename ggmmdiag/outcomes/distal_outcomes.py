@@ -13,15 +13,15 @@ import pandas as pd
 from formulaic.parser.types import Term
 from scipy.special import logit
 
-from core_fit import Design, Fit, InputError, check_choice, listing, parse_formula, parse_terms, warn
+from core_fit import Design, Estimates, Fit, InputError, check_choice, listing, parse_formula, parse_terms, warn
 from ggmmdiag.io.fits import read_fit
 from ggmmdiag.outcomes import cautions
 from ggmmdiag.outcomes.cautions import within_class_tests
 from ggmmdiag.outcomes.classification import Classification
 from ggmmdiag.outcomes.curves import MOST_LEVELS, Curves
-from ggmmdiag.outcomes.inference import Estimates, exponentiated, p_is
+from ggmmdiag.outcomes.inference import exponentiated, p_is
 from ggmmdiag.outcomes.regression import Regression
-from ggmmdiag.outcomes.three_step import ThreeStep, section
+from ggmmdiag.outcomes.three_step import ThreeStep
 from ggmmdiag.outcomes.variables import Response, Subjects, as_formula, term_columns, term_places
 
 if TYPE_CHECKING:
@@ -118,18 +118,24 @@ class Distal(ThreeStep):
     def quantity(self) -> str:
         """What `table` holds, in words, such as "Probability that arrest is 1"."""
         if self.kind == "probability":
-            return f"Probability that {self.outcome} is {self.categories[1]}"
-        return f"Mean of {self.outcome}" if self.kind == "mean" else f"Shares of {self.outcome}"
+            return f"Probability that {self._label} is {self.categories[1]}"
+        return f"Mean of {self._label}" if self.kind == "mean" else f"Shares of {self._label}"
+
+    @property
+    def _label(self) -> str:
+        return self._fit.model.label(self.outcome)
 
     def plot(self) -> "Figure":
         """The estimates with their intervals, over the subjects. With covariates, each class has its own panels."""
-        title = f"Distal outcome: {self.outcome}, by {METHODS[self.method]}"
-        posterior = self._classes.fit.solution.posterior[:, self._used]
+        title = f"Distal outcome: {self._label}, by {METHODS[self.method]}"
+        posterior = self._fit.solution.posterior[:, self._used]
         place = {"class": posterior.argmax(axis=0) + 1, "certainty": posterior.max(axis=0)}
         shown = self._response.columns[:, -len(self._curves.categories) :]
         subjects = [pd.DataFrame({"y": column, **place}) for column in shown.T]
         note = "Dots: subjects, in their likeliest class, paler where it is less sure. Limits are 95%"
-        return self._curves.figure(subjects, self.outcome, (title, note, self.quantity), bool(self.categories))
+        return self._curves.figure(
+            self._fit, subjects, self._label, (title, note, self.quantity), bool(self.categories)
+        )
 
     @property
     def _heading(self) -> str:
@@ -138,19 +144,19 @@ class Distal(ThreeStep):
 
     def _sections(self) -> list[str]:
         adjusted = bool(self._is_effect.any())
-        text = section(self.quantity + ", averaged over the covariates" * adjusted, self.table)
+        text = self._section(self.quantity + ", averaged over the covariates" * adjusted, self.table)
         if self.df and np.isnan(self.pvalue):
             text += "\nAll classes alike: no test, since there are too few clusters or nothing varies within a class"
         elif self.df:
             text += f"\nAll classes alike: Wald statistic {self.statistic:.2f} on {self.df} df, {p_is(self.pvalue)}"
-        sections = [text, section("Pairs of classes", self.pairs)]
+        sections = [text, self._section("Pairs of classes", self.pairs)]
         if adjusted:
             against = f" against {self.categories[0]}" * (self.scale == "log odds") if self.categories else ""
             sections += [
-                section(f"{self.quantity}, at each value of a covariate", self.by_level),
-                section(f"Coefficients ({self.scale}{against})", self.coefficients),
-                section("Odds ratios", self.odds_ratios if self.scale == "log odds" else None),
-                section("Is a term the same in all classes?", self.tests),
+                self._section(f"{self.quantity}, at each value of a covariate", self.by_level),
+                self._section(f"Coefficients ({self.scale}{against})", self.coefficients),
+                self._section("Odds ratios", self.odds_ratios if self.scale == "log odds" else None),
+                self._section("Is a term the same in all classes?", self.tests),
             ]
         return sections
 
@@ -195,11 +201,16 @@ def distal(
 
 
 def analyse_distal(
-    fit: Fit, formula: str, data: pd.DataFrame | None, common: str | None = None, method: str = "bch"
+    fit: Fit,
+    formula: str,
+    data: pd.DataFrame | None,
+    common: str | None = None,
+    method: str = "bch",
+    argument: str = "formula",
 ) -> Distal:
-    """What `distal` returns, without raising its warnings."""
+    """What `distal` returns, without raising its warnings. An error calls the formula `argument`."""
     outcome, own, shared = _parse(as_formula(formula, fit, data), common)
-    argument = "formula and common" if shared else "formula"
+    argument = "formula and common" if shared else argument
     subjects = Subjects.read(fit, [outcome, *own, *shared], data, argument)
     response = Response.read(outcome, subjects.frame)
     design = Design.build(own + shared, subjects.frame, argument)
@@ -236,7 +247,7 @@ def analyse_distal(
         formula=formula,
         nsubjects=int(subjects.used.sum()),
         nmissing=int((~subjects.used).sum()),
-        warnings=warnings,
+        warnings=tuple(map(fit.naming.in_text, warnings)),
         common=common,
         method=method,
         scale=scale,

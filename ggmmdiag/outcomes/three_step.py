@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from core_fit import is_estimated
+from core_fit import Estimates, Fit, is_estimated
 from ggmmdiag.json_values import plain
 from ggmmdiag.outcomes.classification import Classification
 from ggmmdiag.outcomes.curves import Curves
-from ggmmdiag.outcomes.inference import Estimates, p_text
+from ggmmdiag.words import journal_p, with_names
 
 _WIDTH = 100
 
@@ -100,8 +100,15 @@ class ThreeStep(ABC):
     @abstractmethod
     def _heading(self) -> str: ...
 
+    @property
+    def _fit(self) -> Fit:
+        return self._classes.fit
+
+    def _section(self, title: str, table: pd.DataFrame | None) -> str:
+        return section(title, table, self._fit)
+
     def _about_errors(self) -> str:
-        fit = self._classes.fit
+        fit = self._fit
         if not is_estimated(fit):
             text = "Standard errors take the model's parameters as known, since they were given."
         else:
@@ -127,13 +134,13 @@ def _number(value: float) -> str:
     return f"{value:.3f}" if 0.001 <= abs(value) < 1e5 or value == 0 else f"{value:.3g}"
 
 
-def section(title: str, table: pd.DataFrame | None) -> str:
+def section(title: str, table: pd.DataFrame | None, fit: Fit) -> str:
     """A table under its title, with labels to the left and numbers to the right; nothing if it has no rows."""
     if table is None or table.empty:
         return ""
     columns = []
-    for name, values in _flat(table).items():
-        write = p_text if name == "pvalue" else _number if values.dtype.kind == "f" else str
+    for name, values in with_names(_flat(table), fit).items():
+        write = journal_p if name == "pvalue" else _number if values.dtype.kind == "f" else str
         texts = [str(name), *map(write, values)]
         width = max(map(len, texts))
         columns.append([text.rjust(width) if values.dtype.kind in "fi" else text.ljust(width) for text in texts])

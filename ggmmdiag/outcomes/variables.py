@@ -33,7 +33,7 @@ class Subjects:
     def read(cls, fit: Fit, terms: list[Term], data: pd.DataFrame | None, argument: str) -> "Subjects":
         """A column comes from `data` if it is there, and otherwise from the model's data."""
         own, subject, ids = fit.model.data, fit.model.subject, fit.solution.panel.ids
-        extra = None if data is None else _with_ids(data, subject)
+        extra = None if data is None else with_ids(data, subject)
         warnings = [] if extra is None else list(_match_ids(extra[subject], own[subject], ids))
         known = own.iloc[:0] if extra is None else pd.DataFrame(columns=[*extra, *(c for c in own if c not in extra)])
         try:
@@ -56,7 +56,7 @@ def as_formula(text: str, fit: Fit, data: pd.DataFrame | None) -> str:
     return quote(text) if isinstance(text, str) and text in [*fit.model.data, *getattr(data, "columns", ())] else text
 
 
-def _with_ids(data: pd.DataFrame | pd.Series, subject: str) -> pd.DataFrame:
+def with_ids(data: pd.DataFrame | pd.Series, subject: str) -> pd.DataFrame:
     """The user's table with the ids as a column."""
     if isinstance(data, pd.Series):
         data = data.to_frame()

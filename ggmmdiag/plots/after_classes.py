@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
+from core_fit import ClassNames
 from ggmmdiag.plots.canvas import Canvas, Facet, Labels, span
 from ggmmdiag.plots.marks import INK, class_colour, name_places, shortened
 from ggmmdiag.random_streams import Stream
@@ -32,27 +33,28 @@ class Row(NamedTuple):
     subjects: pd.DataFrame
 
 
-def plot_by_class(rows: Sequence[Row], labels: Labels, is_share: bool) -> Figure:
+def plot_by_class(rows: Sequence[Row], labels: Labels, is_share: bool, naming: ClassNames) -> Figure:
     """A panel for each row, with the classes side by side."""
     canvas = Canvas(
         [Facet("row", {i: row.title for i, row in enumerate(rows)})], labels, aspect=0.7, wrap=4, own_x=True
     )
     for ax, row in zip(canvas.axes, rows, strict=True):
-        estimates, subjects = (table.assign(value=table["class"]) for table in (row.estimates, row.subjects))
-        _by_value(ax, estimates, subjects, "Class " if len(rows) * len(estimates) <= 10 else "", 12)
+        name = naming.title if len(rows) * len(row.estimates) <= 10 else str
+        estimates, subjects = (table.assign(value=table["class"].map(name)) for table in (row.estimates, row.subjects))
+        _by_value(ax, estimates, subjects, 100 // (len(rows) * len(estimates)) + 2)
     return _finished(canvas, rows, is_share)
 
 
-def plot_over_covariates(rows: Sequence[Row], labels: Labels, is_share: bool) -> Figure:
+def plot_over_covariates(rows: Sequence[Row], labels: Labels, is_share: bool, naming: ClassNames) -> Figure:
     """A panel for each row and class."""
     classes = rows[0].estimates["class"].unique()
     titles = {i: " · ".join(filter(None, [row.title, f"By {row.covariate}"])) for i, row in enumerate(rows)}
-    facets = [Facet("row", titles), Facet("class", {k: f"Class {k}" for k in classes})]
+    facets = [Facet("row", titles), Facet("class", {k: naming.title(k) for k in classes})]
     canvas = Canvas(facets, labels, aspect=0.7, wrap=max(min(len(classes), 5), 2), own_x=True)
     for ax, (row, k) in zip(canvas.axes, ((row, k) for row in rows for k in classes), strict=True):
         estimates, subjects = (table[table["class"] == k] for table in (row.estimates, row.subjects))
         if row.discrete:
-            _by_value(ax, estimates, subjects, "", max(90 // (min(len(classes), 5) * len(estimates)), 4))
+            _by_value(ax, estimates, subjects, max(90 // (min(len(classes), 5) * len(estimates)), 4))
         else:
             _over_range(ax, estimates, subjects, class_colour(k))
     return _finished(canvas, rows, is_share)
@@ -70,7 +72,7 @@ def _finished(canvas: Canvas, rows: Sequence[Row], is_share: bool) -> Figure:
     return canvas.figure
 
 
-def _by_value(ax: Axes, estimates: pd.DataFrame, subjects: pd.DataFrame, prefix: str, letters: int) -> None:
+def _by_value(ax: Axes, estimates: pd.DataFrame, subjects: pd.DataFrame, letters: int) -> None:
     """A strip of subjects at each value, with the estimate and its interval on top."""
     levels = pd.Index(estimates["value"])
     _dots(ax, subjects.assign(value=levels.get_indexer(pd.Index(subjects["value"]))), 0.22)
@@ -78,7 +80,7 @@ def _by_value(ax: Axes, estimates: pd.DataFrame, subjects: pd.DataFrame, prefix:
     ax.vlines(x, estimates["lower"], estimates["upper"], color=INK, lw=2, zorder=3)
     colours = [class_colour(k) for k in estimates["class"]]
     ax.scatter(x, estimates["estimate"], s=60, c=colours, marker="D", edgecolors=INK, linewidths=1.2, zorder=4)
-    name_places(ax, [shortened(f"{prefix}{level}", letters) for level in levels], margin=0.6)
+    name_places(ax, [shortened(str(level), letters) for level in levels], margin=0.6)
     ax.grid(visible=False, axis="x")
 
 

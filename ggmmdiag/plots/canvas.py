@@ -6,14 +6,14 @@ their own build it from `blank`, `add_panel`, `style` and `label`. Lengths are i
 
 import io
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import product
 from typing import Any
 
 import pandas as pd
-from matplotlib import font_manager
+from matplotlib import font_manager, rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
@@ -23,7 +23,8 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
-from ggmmdiag.plots.marks import FADED, GRID, INK, MUTED, RULE, class_colour, shortened
+from core_fit import ClassNames
+from ggmmdiag.plots.marks import FADED, GRID, INK, MUTED, RULE, class_colour, shortened, two_lines
 
 # In inches. Fixed margins draw several times faster than a layout engine does.
 WIDTH, LEFT, _RIGHT, TOP, BOTTOM, GAP, LINE = 9.0, 0.85, 0.2, 0.42, 0.62, 0.2, 0.16
@@ -40,6 +41,11 @@ class NotebookFigure(Figure):
     def draw(self, renderer: RendererBase) -> None:
         with_fallbacks(self)
         super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """As matplotlib's, but text stays text in PDF and SVG, so that a journal can search and edit it."""
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}):
+            super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
@@ -67,6 +73,7 @@ class SharedFigure:
     figure: Figure
     canvases: list["Canvas"] = field(default_factory=list)
     classes: set[int] = field(default_factory=set)  # Those that need a legend.
+    namings: set[ClassNames] = field(default_factory=set)  # Their names in each plot.
     fades: bool = False  # Whether any plot has a curve with a faint part.
 
 
@@ -80,6 +87,7 @@ class Canvas:
         wrap: The most panels in a row.
         own_x: Whether each panel has its own x axis, and so needs room for two lines of tick labels.
         shared: A figure to add the panels to, in place of making one.
+        naming: The classes' names, for a legend.
     """
 
     def __init__(
@@ -91,8 +99,9 @@ class Canvas:
         wrap: int,
         own_x: bool = False,
         shared: SharedFigure | None = None,
+        naming: ClassNames = ClassNames(),  # noqa: B008 (it is frozen)
     ) -> None:
-        self._facets, self._shared = facets, shared
+        self._facets, self._shared, self._naming = facets, shared, naming
         self._keys = list(product(*(facet.titles for facet in facets)))
         self.labels, self.aspect, self.own_x = labels, aspect, own_x
         # How many letters of tick labels fit under a panel.
@@ -159,8 +168,9 @@ class Canvas:
             return
         if self._shared:
             self._shared.classes.update(classes)
+            self._shared.namings.add(self._naming)
         elif self.axes:
-            class_legend(self.figure, classes)
+            class_legend(self.figure, classes, self._naming)
 
     def fading_legend(self) -> None:
         """A key to the faint parts of class curves."""
@@ -212,12 +222,21 @@ def label(figure: Figure, labels: Labels, heading: float) -> None:
     figure.text(0.24 / WIDTH, middle, y, ha="center", va="center", rotation=90, size=10, **TEXT)
 
 
-def class_legend(figure: Figure, classes: Sequence[int]) -> None:
+def class_legend(figure: Figure, classes: Sequence[int], naming: ClassNames) -> None:
     """A key to the colours of these classes, in the top right corner."""
     marks = [Line2D([], [], ls="", marker="o", ms=5, color=class_colour(k)) for k in classes]
     names = [f"Class {k}" if k == classes[0] else str(k) for k in classes]
+    if naming:
+        names = [two_lines(naming.title(k), max(48 // len(classes), 8)) for k in classes]
     spacing = {"handletextpad": 0, "columnspacing": 0.4, "frameon": False, "fontsize": 9}
-    figure.legend(marks, names, loc="upper right", ncols=len(marks), **spacing)
+    legend(figure, marks, names, loc="upper right", ncols=len(marks), **spacing)
+
+
+def legend(parent: Figure | Axes, marks: Iterable[Artist], names: Sequence[str], **options: Any) -> None:
+    """A legend of a user's words. matplotlib would read dollars as maths, and skip a name that starts with "_"."""
+    drawn = parent.legend(list(marks), [""] * len(names), **options)
+    for text, name in zip(drawn.get_texts(), names, strict=True):
+        text.set(text=name, **TEXT)
 
 
 def fading_legend(figure: Figure) -> None:

@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 
 from core_fit import Fit
 from ggmmdiag.plots import marks
-from ggmmdiag.plots.canvas import TEXT, Canvas, Facet, add_panel, blank, fading_legend, span, style
+from ggmmdiag.plots.canvas import TEXT, Canvas, Facet, add_panel, blank, fading_legend, legend, span, style
 from ggmmdiag.plots.layout import Layout
 from ggmmdiag.plots.marks import INK, MUTED, class_colour
 from ggmmdiag.tables.classes import with_members_seen
@@ -25,7 +25,7 @@ from ggmmdiag.tables.fit_tables import Tables
 
 # The figure of all classes, in inches. It takes about half of a laptop's screen.
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _BOTTOM, _KEY_ROW = 5.6, 3.3, 0.72, 0.1, 0.52, 0.22
-_KEY_COLUMNS = 3
+_KEY_COLUMNS, _KEY_LETTERS = 3, 66
 #: The look of a second model's curves.
 DASHED: dict[str, Any] = {"lw": 1.6, "ls": (0, (3, 1.6)), "zorder": 5}
 
@@ -186,7 +186,7 @@ def class_curves(
     statistic = "" if fit.margins.statistic == "mean" else f": {fit.margins.statistic}"
     figure, size = blank(_HEIGHT, _WIDTH), (_WIDTH - _LEFT - _RIGHT, _HEIGHT - _BOTTOM - 0.1 - key_height(key))
     ax = style(add_panel(figure, _LEFT, _BOTTOM, *size), *size)
-    ax.set_xlabel(model.time, size=10, **TEXT)
+    ax.set_xlabel(model.label(model.time), size=10, **TEXT)
     ax.set_ylabel(outcome_label(fit) + statistic, size=10, **TEXT)
     draw_key(ax, key)
     in_view = draw_classes(ax, fit, curves, tables, colours)
@@ -201,10 +201,11 @@ def class_curves(
 
 def outcome_label(fit: Fit) -> str:
     """The name of the y axis under a class's curve."""
+    outcome = fit.model.label(fit.model.outcome)
     if exposure := fit.model.family.exposure_column():
         whose = "each class's own" if fit.model.classes > 1 else "the observed"
-        return f"{fit.model.outcome}, at {whose} {exposure}"
-    return f"Mean {fit.model.outcome}" if fit.model.family.outcome == "category" else fit.model.outcome
+        return f"{outcome}, at {whose} {fit.model.label(exposure)}"
+    return f"Mean {outcome}" if fit.model.family.outcome == "category" else outcome
 
 
 def curves_of(fit: Fit, coverage: float | None) -> pd.DataFrame:
@@ -214,11 +215,9 @@ def curves_of(fit: Fit, coverage: float | None) -> pd.DataFrame:
 
 def class_key(fit: Fit, colours: Mapping[int, str]) -> dict[str, Line2D]:
     """The entries of a legend: each class with its share."""
-    alone = fit.margins.statistic.capitalize()
-    return {
-        f"Class {k} ({share:.0%})" if fit.model.classes > 1 else alone: Line2D([], [], color=colours[k], lw=2.6)
-        for k, share in enumerate(fit.class_shares, 1)
-    }
+    names = [f"{fit.naming.title(k)} ({share:.0%})" for k, share in fit.class_shares.items()]
+    names = names if len(names) > 1 else [fit.margins.statistic.capitalize()]
+    return {name: Line2D([], [], color=colours[k], lw=2.6) for k, name in enumerate(names, 1)}
 
 
 def draw_classes(
@@ -257,11 +256,17 @@ def frame(ax: Axes, in_view: list[pd.Series], visits: pd.DataFrame) -> None:
 def draw_key(ax: Axes, key: dict[str, Line2D]) -> None:
     """A legend above the panel. It is `key_height` high."""
     spacing = {"frameon": False, "fontsize": 9, "handlelength": 1.6, "columnspacing": 1.2, "borderaxespad": 0}
-    names = [name for column in range(_KEY_COLUMNS) for name in list(key)[column::_KEY_COLUMNS]]  # To read across.
+    columns = _key_columns(key)
+    names = [name for column in range(columns) for name in list(key)[column::columns]]  # To read across.
     lines = [key[name] for name in names]
-    ax.legend(lines, names, loc="lower left", bbox_to_anchor=(0, 1.01), ncols=_KEY_COLUMNS, **spacing)
+    legend(ax, lines, names, loc="lower left", bbox_to_anchor=(0, 1.01), ncols=columns, **spacing)
 
 
 def key_height(key: dict[str, Line2D]) -> float:
     """The height in inches of the legend that `draw_key` draws."""
-    return -(-len(key) // _KEY_COLUMNS) * _KEY_ROW
+    return -(-len(key) // _key_columns(key)) * _KEY_ROW
+
+
+def _key_columns(key: dict[str, Line2D]) -> int:
+    """Fewer, if the names are long."""
+    return int(np.clip(_KEY_LETTERS // (max(map(len, key)) + 5), 1, _KEY_COLUMNS))

@@ -15,10 +15,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
-from core_fit import Fit, plural
+from core_fit import ClassNames, Fit, plural
 from ggmmdiag.plots import canvas, class_curves
 from ggmmdiag.plots.canvas import BOTTOM, LEFT, TOP, Canvas, Facet, Labels, span
-from ggmmdiag.plots.marks import GRID, INK, MUTED, class_colour, fades, shortened
+from ggmmdiag.plots.marks import GRID, INK, MUTED, class_colour, fades, shortened, two_lines
 from ggmmdiag.tables.fit_tables import Tables
 
 Pairs = Sequence[tuple[int, int]]
@@ -55,10 +55,7 @@ def plot_criteria(table: pd.DataFrame, criteria: Sequence[str]) -> Figure:
     figure = panels.with_limits((low - 0.1, high + 0.1), span(*(fitted[name] for name in titles)), pad=0.07)
     if len(lines) > 1:
         names = [shortened(name, 80 if len(titles) == 1 else 45) for name in lines]
-        legend = panels.axes[0].legend(lines.values(), [""] * len(names), fontsize=9, edgecolor="none")
-        # Set afterwards, since matplotlib would read dollars as maths and skip a name that starts with "_".
-        for text, name in zip(legend.get_texts(), names, strict=True):
-            text.set(text=name, parse_math=False, color=INK)
+        canvas.legend(panels.axes[0], lines.values(), names, fontsize=9, edgecolor="none")
     return figure
 
 
@@ -82,7 +79,8 @@ def curves(sides: Sequence[Side], pairs: Pairs, level: float, dashed: str = "Bef
         name = dashed if first.margins.statistic == last.margins.statistic else f"{dashed}: {first.margins.statistic}"
         keys[-1][name] = Line2D([], [], color=INK, **class_curves.DASHED)
     heading = max(map(class_curves.key_height, keys))
-    figure, axes = _panels(len(sides), ("", first.model.time, class_curves.outcome_label(last)), heading, 2.5, 0.3)
+    labels = "", last.model.label(last.model.time), class_curves.outcome_label(last)
+    figure, axes = _panels(len(sides), labels, heading, 2.5, 0.3)
     in_view, only_means = [], all(side.fit.margins.statistic == "mean" for side in sides)
     for ax, side, table, colours, key in zip(axes, sides, tables, palettes, keys, strict=True):
         in_view += class_curves.draw_classes(ax, side.fit, table, side.tables, colours)
@@ -145,7 +143,7 @@ def _draw_bics(ax: Axes, values: pd.Series, last: bool) -> Line2D:
     return line
 
 
-def crosstab(counts: pd.DataFrame, pairs: Pairs) -> Figure:
+def crosstab(counts: pd.DataFrame, pairs: Pairs, before: ClassNames, after: ClassNames) -> Figure:
     """The subjects by class before (rows) and after (columns), shaded by their share of the row."""
     import seaborn  # Slow to import, and it brings pyplot with it.
 
@@ -155,7 +153,7 @@ def crosstab(counts: pd.DataFrame, pairs: Pairs) -> Figure:
     ax = canvas.add_panel(figure, 1.3, BOTTOM, across, down)
     shares = counts.div(counts.sum(axis=1).clip(lower=1), axis=0)
     seaborn.heatmap(
-        shares.rename(index="Class {}".format, columns="Class {}".format),
+        shares,
         ax=ax,
         annot=counts.to_numpy(),
         fmt=",d",
@@ -166,6 +164,8 @@ def crosstab(counts: pd.DataFrame, pairs: Pairs) -> Figure:
         cbar=False,
         linewidths=2,
     )
+    for axis, naming, classes in (ax.yaxis, before, counts.index), (ax.xaxis, after, counts.columns):
+        axis.set_ticks(classes - 0.5, [two_lines(naming.title(k), 12) for k in classes], parse_math=False)
     for k, j in pairs:
         ax.add_patch(Rectangle((j - 0.98, k - 0.96), 0.96, 0.92, fill=False, ec="black", lw=2))
     ax.tick_params(length=0, pad=5, labelsize=9, labelcolor=MUTED, labelrotation=0)

@@ -17,7 +17,7 @@ from ggmmdiag.plots.marks import INK, MUTED, RULE, class_colour
 
 def random_effects(table: pd.DataFrame, layout: Layout) -> Figure:
     """A panel for each term, on scales of its own. An arrow stands for a term that does not vary."""
-    terms = Facet.of(table, "term")
+    terms = Facet.of(table, "term", layout.label)
     labels = ("Distribution of the random effects", f"Coefficient{layout.curve_scale}", "Density")
     canvas = layout.canvas([terms], labels, aspect=0.55 if len(terms.titles) > 1 else 0.3, wrap=3, own_x=True)
     for ax, rows in canvas.split(table):
@@ -52,7 +52,7 @@ def transform(table: pd.DataFrame, layout: Layout) -> Figure:
 
 def membership(table: pd.DataFrame, layout: Layout) -> Figure:
     """Curves for a covariate with many values, and points for one with categories."""
-    columns = Facet.of(table, "covariate")
+    columns = Facet.of(table, "covariate", layout.label)
     labels = ("Class probability against covariates", "", "Probability")
     canvas = layout.canvas([columns], labels, aspect=0.55 if len(columns.titles) > 1 else 0.3, wrap=2, own_x=True)
     classes = table["class"].nunique()
@@ -90,7 +90,7 @@ def posterior(table: pd.DataFrame, layout: Layout) -> Figure:
 
 def survival(table: pd.DataFrame, layout: Layout, time: str) -> Figure:
     """Each class's fitted survival curve, with its Kaplan–Meier curve while anyone is at risk."""
-    labels = ("Survival: fitted (thick) and Kaplan–Meier (thin)", time, "Share without the event")
+    labels = ("Survival: fitted (thick) and Kaplan–Meier (thin)", layout.label(time), "Share without the event")
     canvas = layout.canvas(layout.by_group(), labels, aspect=0.7 if layout.by_group() else 0.36, wrap=3)
     for ax, rows in canvas.split(table):
         for k, curve in rows.groupby("class"):

@@ -26,15 +26,19 @@ class Layout:
 
     def canvas(self, facets: list[Facet], labels: Labels, **options: Any) -> Canvas:
         """The panels to draw on. The arguments are those of `Canvas`."""
-        return Canvas(facets, labels, shared=self.shared, **options)
+        return Canvas(facets, labels, shared=self.shared, naming=self.fit.naming, **options)
 
     @property
     def time(self) -> str:
-        return self.fit.model.time
+        return self.label(self.fit.model.time)
 
     @property
     def outcome(self) -> str:
-        return self.fit.model.outcome
+        return self.label(self.fit.model.outcome)
+
+    def label(self, column: str) -> str:
+        """The user's word for a column."""
+        return self.fit.model.label(column)
 
     @property
     def residual_scale(self) -> str:
@@ -56,7 +60,7 @@ class Layout:
     def by_group(self) -> list[Facet]:
         """The split into panels by the `by` column, or no split."""
         column = self.groups.column
-        titles = {label: f"{column} = {label}" for label in self.groups.labels}
+        titles = {label: f"{self.label(column or '')} = {label}" for label in self.groups.labels}
         return [] if column is None else [Facet("group", titles)]
 
     def by_period(self, table: pd.DataFrame) -> list[Facet]:
@@ -66,7 +70,7 @@ class Layout:
     def by_class(self, shares: bool = False) -> list[Facet]:
         """The usual split: by group, and then by class. `shares` adds each class's size to its title."""
         classes = self.fit.class_shares
-        titles = {k: f"Class {k} ({share:.0%})" if shares else f"Class {k}" for k, share in classes.items()}
+        titles = {k: self.fit.naming.title(k) + f" ({share:.0%})" * shares for k, share in classes.items()}
         return [*self.by_group(), Facet("class", titles if len(titles) > 1 else {1: ""})]
 
 

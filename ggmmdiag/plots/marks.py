@@ -52,11 +52,16 @@ def _faded(curve: pd.DataFrame) -> pd.Series:
     return curve["thin"] & (seen | (seen.sum() < 2))
 
 
+def faint_part(curve: pd.DataFrame) -> pd.Series:
+    """Those rows and the ends of the solid part, so that the two meet."""
+    faint = _faded(curve)
+    beside = faint.shift(1, fill_value=False) | faint.shift(-1, fill_value=False)
+    return faint | (beside & ~curve["thin"])
+
+
 def fading_curve(ax: Axes, curve: pd.DataFrame, column: str, colour: str, width: float) -> None:
     """One class's curve over time: solid where it is well observed, and faint beyond."""
-    if (faint := _faded(curve)).any():
-        joined = faint | faint.shift(1, fill_value=False) | faint.shift(-1, fill_value=False)
-        drawn = joined & (faint | ~curve["thin"])  # With the ends of the solid part, so that the two meet.
+    if (drawn := faint_part(curve)).any():
         ax.plot(curve["time"], curve[column].where(drawn), color=colour, **FADED)
     rows = solid(curve)
     ax.plot(rows["time"], rows[column], color=colour, lw=width, zorder=4, marker="o" if len(rows) == 1 else "None")

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from matplotlib.figure import Figure
 
-from ggmmdiag.plots import chains, class_curves, fitted, observed, residuals
+from ggmmdiag.plots import chains, class_curves, fitted, for_print, observed, residuals
 from ggmmdiag.plots.canvas import message
 from ggmmdiag.plots.layout import Layout
 from ggmmdiag.tables.fit_tables import PERCENTS, Tables
@@ -39,6 +40,11 @@ class Plotter:
         if self._layout.categories:
             return class_curves.category_trajectories(curves, self._tables.means(), self._layout)
         return class_curves.trajectories(curves, self._tables.visits(), self._layout)
+
+    def classes(self, **options: Any) -> Figure:
+        """All the class curves in one panel, for a paper. It takes the options of ``gd.plot_classes``."""
+        own: dict[str, Any] = {"by": self._layout.groups.column, "level": self._tables._level}
+        return for_print.plot_classes(self._layout.fit, **(own | options))
 
     def percentiles(self, q: float | Sequence[float] = PERCENTS) -> Figure:
         """Percentile curves by class, over the data of the subjects likeliest to be in each."""

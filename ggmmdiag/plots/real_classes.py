@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from core_fit import Fit
+from core_fit import ClassNames, Fit
 from ggmmdiag.plots import marks
 from ggmmdiag.plots.canvas import TEXT, WIDTH, Canvas, Facet, add_panel, add_title, blank, message, span, style
 from ggmmdiag.plots.class_curves import curves_of, outcome_label
@@ -38,7 +38,7 @@ class Pair(NamedTuple):
     gap: bool | None
 
 
-def gaps(pairs: Sequence[Pair], narrow: bool) -> Figure:
+def gaps(pairs: Sequence[Pair], naming: ClassNames, narrow: bool) -> Figure:
     """A histogram of the places for each pair. A `narrow` figure has no title, and is for the top of a report."""
     if not pairs:
         return message("There are no two classes with different curves, so there is no line between them.")
@@ -55,7 +55,7 @@ def gaps(pairs: Sequence[Pair], narrow: bool) -> Figure:
         title = f"Classes {pair.classes[0]} and {pair.classes[1]}: {_ANSWERS[pair.gap]}"
         ax = style(add_panel(figure, *corner, across, down), across, down, title)
         ax.set_ylabel("Subjects" * (column == 0), size=9.5, **TEXT)
-        _draw_pair(ax, pair)
+        _draw_pair(ax, pair, naming, across)
     if not narrow:
         add_title(figure, "The subjects between neighbouring classes, and the counts in three windows", 0.62)
         figure.text(
@@ -64,7 +64,7 @@ def gaps(pairs: Sequence[Pair], narrow: bool) -> Figure:
     return figure
 
 
-def _draw_pair(ax: Axes, pair: Pair) -> None:
+def _draw_pair(ax: Axes, pair: Pair, naming: ClassNames, across: float) -> None:
     width, known = min(pair.valley, 1 - pair.valley), pair.places[np.isfinite(pair.places)]
     near = np.append(known[abs(known - 0.5) < 3], 0.5)  # Subjects far beyond either class are left out.
     low, high = np.clip(np.quantile(near, [0.01, 0.99]), [-np.inf, 1.5], [-0.5, np.inf])
@@ -92,7 +92,10 @@ def _draw_pair(ax: Axes, pair: Pair) -> None:
             **TEXT,
         )
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.2 * ax.get_ylim()[1]))
-    ax.set_xticks([0, 1], [f"Class {k}" if high - low < 3.5 else str(k) for k in pair.classes])
+    letters = int(14 * across / (high - low)) - 1  # What fits between the two ticks.
+    names = [naming.title(k) for k in pair.classes]
+    names = [name if len(name) <= letters else f"{name[: letters - 1]}…" for name in names]
+    ax.set_xticks([0, 1], names if letters >= 7 else list(map(str, pair.classes)), parse_math=False)
     ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     ax.grid(visible=False, axis="x")
 
@@ -103,9 +106,11 @@ def stability(fit: Fit, resamples: Sequence[pd.DataFrame], jaccard: pd.Series) -
         return message("The model has one class." if fit.model.classes == 1 else "No resample has a maximum.")
     own, labels = (
         curves_of(fit, None),
-        ("Each class in the resamples, and in black in the fit", fit.model.time, outcome_label(fit)),
+        ("Each class in the resamples, and in black in the fit", fit.model.label(fit.model.time), outcome_label(fit)),
     )
-    titles = {k: f"Class {k} ({share:.0%}): Jaccard {jaccard[k]:.2f}" for k, share in fit.class_shares.items()}
+    titles = {
+        k: f"{fit.naming.title(k)} ({share:.0%}): Jaccard {jaccard[k]:.2f}" for k, share in fit.class_shares.items()
+    }
     canvas, heights = Canvas([Facet("class", titles)], labels, aspect=0.85, wrap=3), [marks.solid(own)["mean"]]
     for (ax, curve), k in zip(canvas.split(own), titles, strict=True):
         seen = marks.solid(curve)["time"] if len(marks.solid(curve)) > 1 else curve["time"]

@@ -97,7 +97,7 @@ def _beside_fitted(table: pd.DataFrame, layout: Layout, labels: Labels, x: str, 
 
 def covariate(table: pd.DataFrame, layout: Layout) -> Figure:
     """A panel for each covariate, with the classes' mean residuals side by side at each of its values."""
-    facet, classes = Facet.of(table, "covariate"), sorted(table["class"].unique())
+    facet, classes = Facet.of(table, "covariate", layout.label), sorted(table["class"].unique())
     labels = ("Level-1 residuals against covariates", "", f"Mean residual{layout.residual_scale}")
     canvas = layout.canvas([facet], labels, aspect=0.55 if len(facet.titles) > 1 else 0.3, wrap=2, own_x=True)
     reach = table.filter(["mean", "lower", "upper"]).abs().max().max()
@@ -152,7 +152,12 @@ def _normal_qq(table: pd.DataFrame, layout: Layout, facets: list[Facet], labels:
 def eqq(table: pd.DataFrame, layout: Layout, score: str) -> Figure:
     """Empirical Q-Q (E-Q-Q) plots: one class's quantiles against another's, with a panel for each pair."""
     classes, name = layout.fit.model.classes, _SCORES[score]
-    pairs = {j * classes + k: f"Class {k} against {j}" for k in range(2, classes + 1) for j in range(1, k)}
+    title = layout.fit.naming.title
+    pairs = {
+        j * classes + k: f"{title(k)} against {title(j) if layout.fit.naming else j}"
+        for k in range(2, classes + 1)
+        for j in range(1, k)
+    }
     facets = [Facet.of(table, "level", _LEVELS.__getitem__), *layout.by_group(), Facet("pair", pairs)]
     labels = ("Distances, class against class", f"{name}, class named second", f"{name}, class named first")
     canvas = layout.canvas(facets, labels, aspect=0.8, wrap=6)

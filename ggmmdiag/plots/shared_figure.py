@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from core_fit import ClassNames
 from ggmmdiag.plots import canvas
 from ggmmdiag.plots.canvas import BOTTOM, GAP, LEFT, LINE, TEXT, TOP, WIDTH, Canvas, SharedFigure
 from ggmmdiag.plots.layout import scale_in
@@ -45,7 +46,8 @@ def together(plotters: Mapping[str, Plotter], draw: Callable[[Plotter], Figure])
     _share_limits(drawn, apart)
     _arrange(shared.figure, contents, drawn, apart)
     if shared.classes:
-        canvas.class_legend(shared.figure, sorted(shared.classes))
+        naming = shared.namings.pop() if len(shared.namings) == 1 else ClassNames()
+        canvas.class_legend(shared.figure, sorted(shared.classes), naming)
     if shared.fades:
         canvas.fading_legend(shared.figure)
     return shared.figure

@@ -17,7 +17,7 @@ from ggmmdiag.json_values import plain
 from ggmmdiag.real_classes.valleys import GapTest, find_gaps, looks_among, resolution
 from ggmmdiag.saving import Savable
 from ggmmdiag.verdict.judge import check_level
-from ggmmdiag.words import capitalised, classes_in_words, in_words, named, p_is, p_text
+from ggmmdiag.words import capitalised, classes_in_words, in_words, p_is, p_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -179,8 +179,9 @@ class Gaps(Savable):
         if len(groups) == self.fit.model.classes:
             return f"a gap separates {them}" if len(groups) == 2 else f"gaps separate {them} from one another"
         if len(groups) == 2:
-            return f"a gap separates {named(groups[0])} from {named(groups[1])}"
-        return f"gaps divide the classes into {in_words(len(groups))} groups: {'; '.join(map(named, groups))}"
+            return f"a gap separates {self.fit.naming.listed(groups[0])} from {self.fit.naming.listed(groups[1])}"
+        listed = "; ".join(map(self.fit.naming.listed, groups))
+        return f"gaps divide the classes into {in_words(len(groups))} groups: {listed}"
 
     def _warning(self) -> str:
         """What must not be said of classes without a gap between them."""
@@ -188,7 +189,9 @@ class Gaps(Savable):
             return "The outcome has bounds, which can make a gap, and no one population with those could be fitted."
         if self._untestable or not (bands := [group for group in self.groups if len(group) > 1]):
             return ""
-        who = "They" if len(self.groups) == 1 else capitalised(", and likewise ".join(map(named, bands)))
+        who = (
+            "They" if len(self.groups) == 1 else capitalised(", and likewise ".join(map(self.fit.naming.listed, bands)))
+        )
         return (
             f"{who}{',' * (len(bands) > 1)} may be bands of one continuum, so do not describe them as distinct kinds."
         )
@@ -197,9 +200,8 @@ class Gaps(Savable):
         if not (small := self._too_small):
             return ""
         survey = ", given the survey's design" * self.fit.model.panel.survey.is_complex
-        return (
-            f"{capitalised(named(small))} {'is' if len(small) == 1 else 'are'} too small for any gap to show{survey}."
-        )
+        who = capitalised(self.fit.naming.listed(small))
+        return f"{who} {'is' if len(small) == 1 else 'are'} too small for any gap to show{survey}."
 
     def _about_resolution(self) -> str:
         """How close two groups could be without showing, if some classes are not shown to be separate."""
@@ -219,7 +221,12 @@ class Gaps(Savable):
     def _shown(self) -> pd.DataFrame:
         """The table as a reader sees it."""
         rows = [
-            (f"{a} and {b}", f"{distance:.1f}", *(f"{count:,}" for count in counts), p_text(pvalue))
+            (
+                joined(map(self.fit.naming.numbered, (a, b))),
+                f"{distance:.1f}",
+                *(f"{count:,}" for count in counts),
+                p_text(pvalue),
+            )
             for (a, b), distance, *counts, pvalue in self.table.itertuples()
         ]
         return pd.DataFrame(rows, columns=["Classes", "Distance", "At the first", "Between", "At the second", "p"])
@@ -233,4 +240,4 @@ class Gaps(Savable):
             labels = np.where(likeliest[a] >= likeliest[b], a + 1, b + 1)
             gap = self._is_separate(a + 1, {b + 1})
             panels.append(real_classes.Pair((a + 1, b + 1), line.places[0], labels, line.valley, [*counts], gap))
-        return real_classes.gaps(panels, narrow)
+        return real_classes.gaps(panels, self.fit.naming, narrow)

@@ -18,7 +18,7 @@ from ggmmdiag.json_values import plain
 from ggmmdiag.real_classes.resampling import Refit, Refits, refit_all
 from ggmmdiag.saving import Savable
 from ggmmdiag.verdict.class_match import HANDFUL
-from ggmmdiag.words import capitalised, classes_in_words, in_words, named
+from ggmmdiag.words import capitalised, classes_in_words, in_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -199,12 +199,14 @@ class Stability(Savable):
             return f"{them} come back in resamples"
         if (unstable := by_answer[False]) == [*self._stable]:
             return f"{them} do not come back reliably in resamples"
-        parts = [f"{named(stable)} come{'s' * (len(stable) == 1)} back in resamples"] * bool(stable)
+        parts = [f"{self.fit.naming.listed(stable)} come{'s' * (len(stable) == 1)} back in resamples"] * bool(stable)
         if unstable:
             verb = f"do{'es' * (len(unstable) == 1)} not"
-            parts.append(f"{named(unstable)} {verb}{' come back reliably in resamples' * (not stable)}")
+            parts.append(
+                f"{self.fit.naming.listed(unstable)} {verb}{' come back reliably in resamples' * (not stable)}"
+            )
         if small := by_answer[None]:
-            parts.append(f"{named(small)} {'is' if len(small) == 1 else 'are'} too small to test")
+            parts.append(f"{self.fit.naming.listed(small)} {'is' if len(small) == 1 else 'are'} too small to test")
         return ", but ".join(parts[:2]) + "".join(f", and {part}" for part in parts[2:])
 
     def _about_resamples(self, with_warning: bool = True) -> Iterator[str]:
@@ -215,7 +217,7 @@ class Stability(Savable):
         values = f" (mean Jaccard index {', '.join(f'{value:.2f}' for value in jaccard)})" * self._is_tested
         yield f"{capitalised(self._finding())}{values}."
         if self._is_tested and (gone := [*jaccard.index[jaccard.round(2) <= DISSOLVED]]):
-            yield f"{capitalised(named(gone))} dissolve{'s' * (len(gone) == 1)}."
+            yield f"{capitalised(self.fit.naming.listed(gone))} dissolve{'s' * (len(gone) == 1)}."
         if self.failed:
             yield f"Of {plural(self.resamples, 'resample')}, {self.failed} had no maximum, and could not be counted."
         if with_warning and any(self._stable.values()):
@@ -242,7 +244,7 @@ class Stability(Savable):
         """The tables as a reader sees them, each with its legend."""
         classes = [
             (
-                str(k),
+                self.fit.naming.numbered(k),
                 f"{share:.1%}",
                 f"{row.share_lower:.1%} to {row.share_upper:.1%}",
                 f"{row.jaccard:.2f}",

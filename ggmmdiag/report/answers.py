@@ -151,7 +151,8 @@ def _without_remedy(report: "Report") -> tuple[str, str, Tone]:
         if not mixture:
             return "Nothing speaks against it", "No check points to another shape, or to a second class.", "ok"
         if (sizes := report.fit.fitted_posterior.sum()).min() < HANDFUL:
-            text = f"Class {sizes.idxmin()} has under {HANDFUL} subjects, too few for the checks to test."
+            least = report.fit.naming.numbered(sizes.idxmin())
+            text = f"Class {least} has under {HANDFUL} subjects, too few for the checks to test."
             return "One class is too small to judge", text, "caution"
         text = "The checks find no misfit within the classes, and none points to a further class."
         return "Nothing speaks against them", text, "ok"

@@ -1,19 +1,20 @@
-"""Writes a report's posterior probabilities, residuals and tables as CSV files that a spreadsheet can safely open."""
+"""Writes a report's estimates, posteriors, residuals and tables as CSV files that a spreadsheet can safely open."""
 
 import os
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
-from core_fit import Fit, InputError, check_writable, write_files
+from core_fit import Fit, InputError, can_be_negative, check_writable, write_files
 from ggmmdiag.pseudoclass.residuals import ResidualFrames
 from ggmmdiag.tables.fit_tables import Tables, applies
 
 _RESIDUALS = "level1", "level2", "distances"
 _FIGURES = "variogram", "spread", "transform", "rootogram", "category_shares"
 #: Every file that an export may write.
-FILES = tuple(f"{name}.csv" for name in ("posterior", "outliers", *_RESIDUALS, *_FIGURES))
+FILES = tuple(f"{name}.csv" for name in ("posterior", "outliers", *_RESIDUALS, *_FIGURES, "estimates", "curves"))
 
 
 def export(fit: Fit, residuals: ResidualFrames, tables: Tables, folder: str | PathLike[str]) -> list[Path]:
@@ -23,12 +24,22 @@ def export(fit: Fit, residuals: ResidualFrames, tables: Tables, folder: str | Pa
     """
     destination = check_folder(folder)
     classes = fit.posterior.add_prefix("class_").assign(likeliest=fit.posterior.dropna().idxmax(axis=1).astype("Int64"))
+    if fit.naming:
+        classes["name"] = classes["likeliest"].map(dict(enumerate(fit.naming.names, 1)))
     frames = {"posterior": classes.rename_axis("subject").reset_index()}
     if fit.outliers is not None:
         frames["outliers"] = fit.outliers.set_axis(["row", "subject", "time", "value", "probability"], axis=1)
     frames |= {name: getattr(residuals, name) for name in _RESIDUALS}
     frames |= {name: getattr(tables, name)() for name in _FIGURES if applies(fit.model, name)}
-    contents = {destination / f"{name}.csv": as_csv(frame) for name, frame in frames.items()}
+    estimates = pd.concat([fit.params, fit.bse, fit.conf_int(), fit.pvalues.where(can_be_negative(fit))], axis=1)
+    frames |= {"estimates": estimates.rename_axis("parameter").reset_index(), "curves": tables.trajectories()}
+    if fit.naming:
+        frames["curves"]["name"] = frames["curves"]["class"].map(fit.naming.title)
+    return write_folder(destination, {destination / f"{name}.csv": as_csv(frame) for name, frame in frames.items()})
+
+
+def write_folder(destination: Path, contents: dict[Path, bytes]) -> list[Path]:
+    """Make the folder if it is absent, write these files in it, and return their paths."""
     try:
         destination.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -37,8 +48,8 @@ def export(fit: Fit, residuals: ResidualFrames, tables: Tables, folder: str | Pa
     return list(contents)
 
 
-def check_folder(folder: str | PathLike[str]) -> Path:
-    """Refuse a folder that is sure to fail, before the wait for a report."""
+def check_folder(folder: str | PathLike[str], files: Iterable[str] = FILES) -> Path:
+    """Refuse a folder that is sure to fail, before the wait for the `files` that it is to hold."""
     if not isinstance(folder, str | PathLike):
         raise InputError(f'folder={folder!r} cannot be used. Give the name of a folder, such as "tables".')
     destination = Path(os.path.expanduser(folder))
@@ -46,7 +57,7 @@ def check_folder(folder: str | PathLike[str]) -> Path:
     if not nearest.is_dir():
         raise InputError(f"Cannot export to {destination}: {nearest} is a file. Name a folder.")
     if nearest == destination:
-        for name in FILES:
+        for name in files:
             check_writable(destination / name)
     elif not os.access(nearest, os.W_OK):
         raise InputError(f"Cannot export to {destination}: permission is denied. Choose another place.")

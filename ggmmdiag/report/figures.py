@@ -21,6 +21,7 @@ from PIL import Image
 
 from core_fit import collector_paused
 from ggmmdiag.checks.causes import CAUSES
+from ggmmdiag.manuscript import Illustration
 from ggmmdiag.plots.plotter import Plotter
 from ggmmdiag.tables.classes import likely_outliers
 from ggmmdiag.tables.fit_tables import applies
@@ -73,10 +74,14 @@ _DPI, _MAX_PIXELS = 180, 5e6
 _ONE_AT_A_TIME = threading.Lock()  # A user may have chosen threads, which matplotlib does not allow for.
 
 
-def _draw(plot: Plotter, name: str) -> Picture:
+def _figure(plot: Plotter, name: str) -> Figure:
     method, options = _VARIANTS.get(name, (name, {}))
+    return getattr(plot, method)(**options)
+
+
+def _draw(plot: Plotter, name: str) -> Picture:
     with collector_paused():
-        return Picture(png(getattr(plot, method)(**options)), _ALT[name])
+        return Picture(png(_figure(plot, name)), _ALT[name])
 
 
 def _draw_in_style(plot: Plotter, style: str, name: str) -> Picture | None:
@@ -123,6 +128,10 @@ class Figures:
         """Draw every figure now, through a `run_tasks` that may share them between processes."""
         images = run(partial(_draw_in_style, self._plot, _style()), self._names, label="Figures")
         self._drawn = {name: image for name, image in zip(self._names, images, strict=True) if image}
+
+    def illustrations(self) -> list[Illustration]:
+        """All of them, to be saved as files."""
+        return [Illustration(name, _ALT[name], partial(_figure, self._plot, name)) for name in self._names]
 
     def __contains__(self, name: object) -> bool:
         return name in self._names

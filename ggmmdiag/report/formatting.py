@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from core_fit import Fit, GrowthMixture, MCMCFit, Panel, joined, plural
+from core_fit import Fit, GrowthMixture, MCMCFit, can_be_negative, joined, odds_text, plural
 from ggmmdiag.families import facts_of
 from ggmmdiag.outcomes import Distal
 from ggmmdiag.verdict.calibration import CheckResult
-from ggmmdiag.words import p_text
+from ggmmdiag.words import p_text, with_names
 
 if TYPE_CHECKING:
     from ggmmdiag.report.report import Report
@@ -42,19 +42,6 @@ def time(value: float) -> str:
     return f"{value:z.4g}" if abs(value) < 1 else f"{round(value, 3):.12g}"
 
 
-def landmark_times(panel: Panel) -> np.ndarray:
-    """An early, a middle and a late time, at which a table can give the curves.
-
-    They are waves if the subjects share their times. Otherwise they are round numbers within the times that were seen.
-    """
-    times = np.unique(np.quantile(panel.time, [0.05, 0.5, 0.95], method="nearest"))
-    if panel.shared_times or len(times) == 1:
-        return times
-    step = 10.0 ** math.floor(math.log10(np.ptp(times) / 10))
-    steps = np.rint(times / step).clip(math.ceil(panel.times[0] / step), math.floor(panel.times[-1] / step))
-    return np.unique((step * steps).clip(panel.times[0], panel.times[-1]))
-
-
 def with_round_times(table: pd.DataFrame, report: "Report") -> pd.DataFrame:
     """One of the report's tables by time. The mean time of a bin is only a label, so it keeps few decimals."""
     bins = report._sample.binning.times
@@ -79,6 +66,8 @@ _COLUMNS: dict[str, Column] = {
     "share": ("Share", "{:.1%}".format),
     "subjects": ("Subjects", "{:,}".format),
     "mean_posterior": ("Mean probability", "{:.3f}".format),
+    "odds_correct": ("Odds of correct classification", odds_text),
+    "versus": ("Versus", str),
     "probability": ("Probability", _two),
     "posterior": ("Probability", _two),
     "distance": ("Distance", "{:.1f}".format),
@@ -111,8 +100,12 @@ _COLUMNS: dict[str, Column] = {
 }
 
 
-def written(table: pd.DataFrame) -> pd.DataFrame:
-    """The table with readable headings, and each value formatted as text. A dash stands for what is undefined."""
+def written(table: pd.DataFrame, fit: Fit | None = None) -> pd.DataFrame:
+    """The table with readable headings, and each value formatted as text. A dash stands for what is undefined.
+
+    With the `fit`, its classes have their names.
+    """
+    table = with_names(table, fit) if fit else table
     columns = [_COLUMNS.get(name, (name, str)) for name in table]
     rows = [
         ["-" if pd.isna(value) else write(value) for value, (_, write) in zip(row, columns, strict=True)]
@@ -122,9 +115,10 @@ def written(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def estimates(fit: Fit) -> pd.DataFrame:
-    """Each parameter's estimate, standard error and 95% interval, with the reason where an error is missing."""
+    """Each parameter's estimate, SE, 95% interval and p-value, with the reason where an error is missing."""
     table = fit.conf_int().set_axis(["ci_lower", "ci_upper"], axis=1)
     table.insert(0, "se", fit.bse)
+    table["p"] = fit.pvalues.where(can_be_negative(fit))
     table.insert(0, "Estimate", fit.params.map(number))
     table = written(table.rename_axis("Parameter").reset_index())
     table.loc[fit.bse.isna().to_numpy(), "SE"] = "unidentified"
@@ -135,10 +129,11 @@ def estimates(fit: Fit) -> pd.DataFrame:
 
 def shape_tests(moments: pd.DataFrame, report: "Report") -> pd.DataFrame:
     """The table of moments, with one column in place of its times and terms."""
-    times = [f"{report.fit.model.time} = {time(t)}" for t in with_round_times(moments, report)["time"]]
+    model = report.fit.model
+    times = [f"{model.label(model.time)} = {time(t)}" for t in with_round_times(moments, report)["time"]]
     table = moments.drop(columns=["time", "term"])
     table.insert(2, "where", moments["term"].where(moments["level"] == 2, times))
-    return written(table)
+    return written(table, report.fit)
 
 
 def strongest_shapes(moments: pd.DataFrame, count: int) -> pd.DataFrame:
@@ -148,10 +143,10 @@ def strongest_shapes(moments: pd.DataFrame, count: int) -> pd.DataFrame:
 
 def classification(report: "Report") -> pd.DataFrame:
     """The class sizes, and the mean probability of each class among those likeliest to be in each."""
-    table = written(report.class_sizes.drop(columns="mean_posterior"))
+    table = written(report.class_sizes.drop(columns=["mean_posterior", "odds_correct"]), report.fit)
     for k, column in report.classification.items():
         table[f"P(class {k})"] = ["-" if math.isnan(value) else f"{value:.3f}" for value in column]
-    return table
+    return table.join(written(report.class_sizes[["odds_correct"]]))
 
 
 def outliers(report: "Report") -> pd.DataFrame:
@@ -223,7 +218,9 @@ def residual_notes(fit: Fit) -> list[str]:
     """How the family, a transform, a process and the follow-up change the reading of the residuals."""
     notes = [fit.about_residuals]
     if fit.model.transform:
-        notes.append(f"All residuals are on the transformed scale, not in the units of {fit.model.outcome}.")
+        notes.append(
+            f"All residuals are on the transformed scale, not in the units of {fit.model.label(fit.model.outcome)}."
+        )
     if fit.model.process:
         notes.append(
             "Level-1 residuals include the serial process. Their expected variance and correlation allow for it."
@@ -292,10 +289,10 @@ def stated_priors(fit: MCMCFit) -> dict[str, Any]:
     return {name: value for name, value in vars(fit.priors).items() if value is not None}
 
 
-def analysis_table(frame: pd.DataFrame) -> pd.DataFrame:
+def analysis_table(frame: pd.DataFrame, fit: Fit) -> pd.DataFrame:
     """One of the tables of a distal outcome or of the predictors, with its index, as text."""
     flat = frame.reset_index(drop=not any(frame.index.names))
-    return written(flat.rename(columns={"lower": "ci_lower", "upper": "ci_upper", "pvalue": "p"}))
+    return written(flat.rename(columns={"lower": "ci_lower", "upper": "ci_upper", "pvalue": "p"}), fit)
 
 
 def distal_details(result: Distal) -> dict[str, pd.DataFrame]:
@@ -308,4 +305,6 @@ def distal_details(result: Distal) -> dict[str, pd.DataFrame]:
             "Odds ratios": result.odds_ratios,
             "Is a term the same in all classes?": result.tests,
         }
-    return {title: analysis_table(frame) for title, frame in tables.items() if frame is not None and len(frame)}
+    return {
+        title: analysis_table(frame, result._fit) for title, frame in tables.items() if frame is not None and len(frame)
+    }

@@ -6,6 +6,7 @@ yields the sentences on one subject, and names the checklist's items that they a
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,7 +30,7 @@ from ggmmdiag.real_classes import Gaps
 from ggmmdiag.report import formatting, models_in_words
 from ggmmdiag.report.formatting import short
 from ggmmdiag.report.plain_data import versions
-from ggmmdiag.words import capitalised, named, p_is
+from ggmmdiag.words import capitalised, p_is
 
 if TYPE_CHECKING:
     from ggmmdiag.report.report import Report
@@ -44,11 +45,11 @@ def paragraph(report: "Report", given: "Report | None" = None, search: str = "",
     fit = report.fit
     sentences = [*_sample(fit), *_times(fit), *_outcome(fit), *_missing(fit), *_survey(fit)]
     if given:
-        sentences += models_in_words.specification(given.fit.model, "The initial model was")
+        sentences += models_in_words.specification(given.fit, "The initial model was")
         sentences += _second_search(given)
-        sentences += [*_checks(given), search, *models_in_words.specification(fit.model, "The final model was")]
+        sentences += [*_checks(given), search, *models_in_words.specification(fit, "The final model was")]
     else:
-        sentences += models_in_words.specification(fit.model, "The model was")
+        sentences += models_in_words.specification(fit, "The model was")
     sentences += [*_estimation(fit), *_second_search(report), *_classes(fit)]
     sentences += _verdict(report, "the final model") if given else _checks(report)
     sentences += [search] if search and not given else _remedies(report) if not search else []
@@ -67,7 +68,10 @@ def _sample(fit: Fit) -> Iterator[str]:
         if np.ptp(counts)
         else f"{counts[0]} each"
     )
-    subjects, outcome = plural(fit.nsubjects, "subject"), outcome_in_words(fit.model.formula)
+    subjects, outcome = (
+        plural(fit.nsubjects, "subject"),
+        fit.model.labels.get(fit.model.outcome) or outcome_in_words(fit.model.formula, fit.model.labels),
+    )
     yield f"We analysed {plural(fit.nobs, 'observation')} of {outcome} from {subjects} ({each})."
     if outside := fit.dropped.loc[fit.dropped["reason"] == WEIGHT_0, "subject"].nunique():
         yield f"Another {plural(outside, 'subject')} had a weight of 0, and counted only in the survey's design."
@@ -75,7 +79,7 @@ def _sample(fit: Fit) -> Iterator[str]:
 
 def _times(fit: Fit) -> Iterator[str]:
     """Items 1 and 2: the metric of time, and its mean and spread within a wave."""
-    panel, name = fit.model.panel, fit.model.time
+    panel, name = fit.model.panel, fit.model.label(fit.model.time)
     spread = float(panel.time.std())
     span = f"from {short(panel.times[0], spread)} to {short(panel.times[-1], spread)}"
     if panel.shared_times:
@@ -178,7 +182,8 @@ def _estimation(fit: Fit) -> Iterator[str]:
         yield "Standard errors came from the observed information."
     if fit.at_bound:
         several = len(fit.at_bound) > 1
-        yield f"The estimate{'s' * several} of {joined(map(models_in_words.parameter, fit.at_bound))} lay on a bound."
+        words = joined(models_in_words.parameter(name, fit.model.labels) for name in fit.at_bound)
+        yield f"The estimate{'s' * several} of {words} lay on a bound."
     yield (
         f"The log-likelihood was {fit.llf:,.2f} with {plural(fit.nparams, 'parameter')} (AIC {fit.aic:,.1f}; BIC "
         f"{fit.bic:,.1f}, with n the number of subjects)."
@@ -224,6 +229,8 @@ def _classes(fit: Fit) -> Iterator[str]:
     if fit.model.classes == 1:
         return
     counts = fit.fitted_posterior.idxmax(axis=1).value_counts().reindex(fit.class_shares.index, fill_value=0)
+    if fit.naming:
+        yield f"We refer to the classes, in order, as {joined(f'“{name}”' for name in fit.naming.names)}."
     yield (
         f"The estimated class shares were {joined(f'{share:.1%}' for share in fit.class_shares)}; by likeliest class "
         f"there were {joined(f'{count:,}' for count in counts)} subjects. Relative entropy was {fit.entropy:.2f}."
@@ -240,7 +247,7 @@ def about_gaps(gaps: Gaps, them: str = "the classes") -> Iterator[str]:
         f"2010), and compared the counts by binomial tests{f', allowing for {joined(allowances)}' * bool(allowances)}."
     )
     if len(gaps.groups) > 1:
-        groups = "; ".join(map(named, gaps.groups))
+        groups = "; ".join(map(gaps.fit.naming.listed, gaps.groups))
         found = "a gap" if len(gaps.groups) == 2 else "gaps"
         yield f"At the {gaps.level:g} level, {found} divided them into groups ({groups}), with {p_is(gaps.pvalue)}."
     else:
@@ -250,7 +257,7 @@ def about_gaps(gaps: Gaps, them: str = "the classes") -> Iterator[str]:
             else "That test could not be made."
         )
     if small := gaps._too_small:
-        yield f"{capitalised(named(small))} had too few subjects for any gap to show."
+        yield f"{capitalised(gaps.fit.naming.listed(small))} had too few subjects for any gap to show."
     if len(gaps.groups) < gaps.fit.model.classes and gaps._test.possible and math.isfinite(gaps.resolution):
         yield (
             "Between two normal groups the size of the largest two classes, the test would show a gap in 80% of "
@@ -307,8 +314,19 @@ def _remedies(report: "Report") -> Iterator[str]:
 
 
 def _after_classes(report: "Report") -> Iterator[str]:
-    """Item 8, for the variables that were related to the classes afterwards."""
-    after = report._after_classes
+    """The contrasts, and item 8 for the variables that were related to the classes afterwards."""
+    after, fit = report._after_classes, report.fit
+    if after.contrasts:
+        how = "from the posterior draws" if fit.method == "mcmc" else "by the delta method"
+        yield (
+            "Differences in the outcome were computed from the fitted curves, in its own units and averaged over the "
+            f"subjects' covariates, with intervals {how}."
+        )
+    if after.baseline and fit.model.classes > 1:
+        yield (
+            "The subjects' characteristics were summarised and compared by class with the BCH method (Bolck, Croon and "
+            "Hagenaars, 2004)."
+        )
     if after.distal:
         several = len(after.distal) > 1
         yield (
@@ -319,12 +337,12 @@ def _after_classes(report: "Report") -> Iterator[str]:
     if after.predictors:
         yield (
             f"Class membership was regressed on {_analysis(after.predictors)} by the three-step multinomial logit "
-            f"(Vermunt, 2010), with class {after.predictors.reference} as the reference."
+            f"(Vermunt, 2010), with {report.fit.naming.listed([after.predictors.reference])} as the reference."
         )
-    if after.results and report.fit.model.classes > 1:
+    if after.three_steps and report.fit.model.classes > 1:
         estimated = ", and their standard errors allow for the classes being estimated" * (report.fit.method != "given")
         yield f"Three-step analyses correct for errors of classification{estimated}."
-        tests = [result.assumption["pvalue"] for result in after.results]
+        tests = [result.assumption["pvalue"] for result in after.three_steps]
         if doubtful := dict.fromkeys(name for each in tests for name in each.index[each * len(each) < 0.05]):
             yield (
                 "They assume that, within a class, a variable is unrelated to the subject's own level and slope; a "
@@ -335,10 +353,11 @@ def _after_classes(report: "Report") -> Iterator[str]:
 def _analysis(result: Distal | Predictors) -> str:
     lacking = f"; {result.nmissing:,} with missing values left out" * bool(result.nmissing)
     count = f"n = {result.nsubjects:,}{lacking}"
+    in_words = partial(column_in_words, labels=result._fit.model.labels)
     if isinstance(result, Predictors):
-        return f"{joined(map(column_in_words, result.tests.index))} ({count})"
-    terms = joined(column_in_words(name) for name in result.assumption.index if name != result.outcome)
-    return f"{column_in_words(result.outcome)} ({f'adjusted for {terms}; ' * bool(terms)}{count})"
+        return f"{joined(map(in_words, result.tests.index))} ({count})"
+    terms = joined(in_words(name) for name in result.assumption.index if name != result.outcome)
+    return f"{in_words(result.outcome)} ({f'adjusted for {terms}; ' * bool(terms)}{count})"
 
 
 def _software() -> Iterator[str]:

@@ -5,9 +5,20 @@
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
-from core_fit import BoxCox, GrowthMixture, Priors, Spline, as_code, column_in_words, joined, plural, terms_in_words
+from core_fit import (
+    BoxCox,
+    Fit,
+    GrowthMixture,
+    Priors,
+    Spline,
+    as_code,
+    column_in_words,
+    joined,
+    plural,
+    terms_in_words,
+)
 from ggmmdiag.families import DISCRETE, facts_of
 from ggmmdiag.report.formatting import short
 
@@ -32,13 +43,13 @@ _PROCESSES = {
 }
 
 
-def specification(model: GrowthMixture, lead: str) -> Iterator[str]:
+def specification(fit: Fit, lead: str) -> Iterator[str]:
     """The sentences that specify the model. `lead` starts the first, as "The model was" does."""
-    mixture = model.classes > 1
+    model, mixture = fit.model, fit.model.classes > 1
     kind = "growth mixture model" if model.panel.random_terms else "latent class growth model"
     what = f"{kind} with {plural(model.classes, 'class')}" if mixture else "growth model with one class"
-    curve = _terms(model.formula, "formula") or "no terms"
-    shared = _terms(model.common, "common")
+    curve = _terms(model, model.formula, "formula") or "no terms"
+    shared = _terms(model, model.common, "common")
     common = f", plus {shared}{', with coefficients common to all classes' * mixture}" * bool(shared)
     yield f"{lead} a {what}. {'Each class had its own curve, with' if mixture else 'Its curve had'} {curve}{common}."
     if model.free_times:
@@ -49,13 +60,14 @@ def specification(model: GrowthMixture, lead: str) -> Iterator[str]:
     yield from _residuals(model)
     if mixture and model.panel.columns_of("membership"):
         yield (
-            f"Class membership followed a multinomial logit with {_terms(model.membership, 'membership')}, estimated "
-            f"in one step with the classes, with class {model.classes} as the reference."
+            f"Class membership followed a multinomial logit with {_terms(model, model.membership, 'membership')}, "
+            f"estimated in one step with the classes, with {fit.naming.listed([model.classes])} as the reference."
         )
     if event := model.survival:
-        terms = joined(["the class"] * mixture + terms_in_words(event.covariates or None, "common"))
+        terms = joined(["the class"] * mixture + terms_in_words(event.covariates or None, "common", model.labels))
         yield (
-            f"The time to the event {event.event} ({event.time}) was modelled jointly, by proportional hazards with an "
+            f"The time to the event {model.label(event.event)} ({model.label(event.time)}) was modelled jointly, by "
+            "proportional hazards with an "
             f"unspecified baseline{f' and effects of {terms}' * bool(terms)}"
             f"{f', allowing for late entry at {event.entry}' * bool(event.entry)}."
         )
@@ -63,15 +75,15 @@ def specification(model: GrowthMixture, lead: str) -> Iterator[str]:
         yield f"{held[0].upper()}{held[1:]}."
 
 
-def _terms(text: str | None, argument: str) -> str:
-    return joined(terms_in_words(text, argument))
+def _terms(model: GrowthMixture, text: str | None, argument: str) -> str:
+    return joined(terms_in_words(text, argument, model.labels))
 
 
 def _family(model: GrowthMixture) -> str:
     """The distribution with its options, as it can follow "the outcome was"."""
     options = {name: value for name, value in vars(model.family).items() if value is not None}
     name = facts_of(model.family).description.format(**options)
-    options |= {option: _terms(options[option], option) for option in ("skew", "zero") if option in options}
+    options |= {option: _terms(model, options[option], option) for option in ("skew", "zero") if option in options}
     options |= {option: short(options[option]) for option in ("lower", "upper", "step") if option in options}
     further = [words.format(options[option]) for option, words in _OPTIONS.items() if option in options]
     further += ["a shape for each time"] * any(re.match(r"shape.*\(", name) for name in model.param_names)
@@ -113,7 +125,9 @@ def _pairs_of_times(model: GrowthMixture) -> str:
 
 
 def _random_effects(model: GrowthMixture) -> Iterator[str]:
-    terms = [term.replace("an intercept", "the intercept") for term in terms_in_words(model.random, "random")]
+    terms = [
+        term.replace("an intercept", "the intercept") for term in terms_in_words(model.random, "random", model.labels)
+    ]
     if not terms:
         yield "There were no random effects."
         return
@@ -138,7 +152,7 @@ def _residuals(model: GrowthMixture) -> Iterator[str]:
     parts = [
         _RESIDUALS[model.residual_cov],
         pairs and f"except at the pairs of times {pairs}",
-        model.variance and f"with a log variance that followed {_terms(model.variance, 'variance')}",
+        model.variance and f"with a log variance that followed {_terms(model, model.variance, 'variance')}",
         model.process and f"and were added to {_process(model)}",
     ]
     yield f"Residuals {', '.join(filter(None, parts))}{f'; their parameters were {shared}' * (model.classes > 1)}."
@@ -200,7 +214,7 @@ _PRIORS = {
 }
 
 
-def parameter(name: str) -> str:
+def parameter(name: str, labels: Mapping[str, str] | None = None) -> str:
     """What a parameter is.
 
     Example:
@@ -212,15 +226,16 @@ def parameter(name: str) -> str:
     where = f" in class{'es' * (len(classes) > 1)} {joined(classes)}" * bool(classes)
     for pattern, words in _PARAMETERS.items():
         if found := re.fullmatch(pattern, group + rest, re.DOTALL):
-            return words.format(*map(column_in_words, found.groups()), group=group) + where
+            return words.format(*(column_in_words(part, labels) for part in found.groups()), group=group) + where
     return name
 
 
 def _constraints(model: GrowthMixture) -> Iterator[str]:
     """A clause for each of `fix` and `equal`."""
-    yield from (f"{parameter(name)} was fixed at {value:g}" for name, value in (model.fix or {}).items())
+    yield from (f"{parameter(name, model.labels)} was fixed at {value:g}" for name, value in (model.fix or {}).items())
     for names in model.equal or ():
-        yield f"{joined(map(parameter, names))} {'were held equal' if len(names) > 1 else 'was equal across classes'}"
+        words = joined(parameter(name, model.labels) for name in names)
+        yield f"{words} {'were held equal' if len(names) > 1 else 'was equal across classes'}"
 
 
 def priors(given: Priors) -> str:
@@ -275,25 +290,28 @@ def aspects(arguments: Iterable[str]) -> str:
     return joined(_SETTLES.get(name, name) for name in arguments)
 
 
-def difference(old: GrowthMixture, new: GrowthMixture) -> str:
-    """What `new` has in place of what `old` had, as a phrase that can follow "a model with"."""
-    return joined([*_other_terms(old, new), *_other_options(old, new)]) or "new estimates"
+def difference(old: GrowthMixture, new: GrowthMixture, same: str = "new estimates", classes: bool = True) -> str:
+    """What `new` has in place of what `old` had, as a phrase that can follow "a model with"; or else `same`.
+
+    Without `classes`, their number is passed over.
+    """
+    return joined([*_other_terms(old, new), *_other_options(old, new, classes)]) or same
 
 
 def _other_terms(old: GrowthMixture, new: GrowthMixture) -> Iterator[str]:
-    curves = terms_in_words(new.formula, "formula")
+    curves = terms_in_words(new.formula, "formula", new.labels)
     for argument, (gained, lost) in _TERMS.items():
-        before, after = (terms_in_words(getattr(model, argument), argument) for model in (old, new))
+        before, after = (terms_in_words(getattr(model, argument), argument, new.labels) for model in (old, new))
         added = [term for term in after if term not in before]
         removed = [term for term in before if term not in after and not (argument == "common" and term in curves)]
         yield from (words.format(joined(terms)) for words, terms in [(gained, added), (lost, removed)] if terms)
 
 
-def _other_options(old: GrowthMixture, new: GrowthMixture) -> Iterator[str]:
+def _other_options(old: GrowthMixture, new: GrowthMixture, classes: bool) -> Iterator[str]:
     freer = len(new.fix or ()) + sum(map(len, new.equal or ())) < len(old.fix or ()) + sum(map(len, old.equal or ()))
     pairs = _pairs_of_times(new)
     phrases = {
-        "classes": plural(new.classes, "class"),
+        "classes": plural(new.classes, "class") * classes,
         "family": f"an outcome that was {_family(new)}",
         "transform": _transform(new) or "no transform",
         "free_times": f"estimated time scores at {joined(map(short, new.free_times or ()))}",

@@ -4,6 +4,7 @@
 """
 
 import html
+import re
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ from ggmmdiag.plots.class_curves import class_curves
 from ggmmdiag.plots.marks import class_colour
 from ggmmdiag.report import answers, formatting
 from ggmmdiag.report.figures import Figures, figures_for_findings, png, topics_of
+from ggmmdiag.report.paper_tables import wald_tests
 from ggmmdiag.report.plain_data import versions
 from ggmmdiag.tables.chains import SLOWEST_SHOWN, slowest
 from ggmmdiag.tables.classes import SUBJECTS_SHOWN
@@ -67,6 +69,7 @@ def report_page(report: "Report", embedded: bool = False) -> str:
         subjects_shown=SUBJECTS_SHOWN,
         reasons=fit.dropped["reason"].value_counts().rename("rows").reset_index(),
         versions=versions(),
+        wald_tests=wald_tests,
     )
 
 
@@ -91,6 +94,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {"png": png, "written": formatting.written, "plural": plural}
+    environment.tests["numbered"] = lambda cell: re.fullmatch(r"\d+( \(.*\))?", cell)  # A class, as in "2 (Chronic)".
     environment.globals |= {"class_colour": class_colour, "formatting": formatting, "p_is": p_is, "p_text": p_text}
     return environment
 

@@ -4,6 +4,7 @@ The tuples below list the attributes that are copied. Their names become keys th
 """
 
 import platform
+from dataclasses import asdict
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +21,8 @@ if TYPE_CHECKING:
 
 
 _FIT = ("llf", "nparams", "nsubjects", "nobs", "aic", "bic", "sabic", "icl", "entropy", "converged")
-_FIT_DETAILS = ("method", "params", "bse", "at_bound", "class_shares", "warnings", "dropped", "starts", "seed")
+_FIT_DETAILS = ("method", "params", "bse", "pvalues", "at_bound", "class_shares", "class_names")
+_FIT_RECORD = ("warnings", "dropped", "starts", "seed")
 _MODEL = (
     "formula",
     "outcome",
@@ -32,6 +34,7 @@ _MODEL = (
     "transform",
     "own_variance",
     "outliers",
+    "labels",
 )
 _CHECK = ("title", "statistic", "pvalue", "effect", "effect_text", "flagged", "small")
 _FINDING = ("cause", "title", "text", "code", "gallery", "checks", "clears", "remaining")
@@ -53,13 +56,16 @@ def as_dict(report: "Report") -> dict[str, Any]:
             "checks": {name: _attributes(check, _CHECK) for name, check in report.checks.items()},
             "findings": [_finding(finding, report) for finding in report.findings],
             "model": _attributes(model, _MODEL) | {"family": model.family.name, "code": model.code()},
-            "fit": _attributes(fit, _FIT + _FIT_DETAILS) | by_method,
+            "fit": _attributes(fit, _FIT + _FIT_DETAILS + _FIT_RECORD) | by_method,
             **_attributes(report, ("class_sizes", "time_trend", "moments")),
             "classification": report.classification.to_numpy().tolist(),
             "worst": report.worst(),
             "outliers": report.outliers,
             "distal": [result.to_dict() for result in after.distal],
             "predictors": after.predictors and after.predictors.to_dict(),
+            "baseline": after.baseline and after.baseline.to_dict(),
+            "contrasts": [result.to_dict() for result in after.contrasts],
+            "tests": [asdict(test) for test in report.tests],
             "not_analysed": after.failures,
             "settings": _attributes(report, ("draws", "simulations", "by", "level", "seed")),
             "failed_refits": report.failed_refits,

@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from core_fit import Fit, check_destination, check_integer, write_files
+from core_fit import Fit, WaldTest, check_destination, check_integer, write_files
 from ggmmdiag.changes.notation import Command, Instruction, Notation
 from ggmmdiag.io.mplus import mplus_names
-from ggmmdiag.outcomes import Distal, Predictors
+from ggmmdiag.manuscript import MANUSCRIPT_ENDINGS, Manuscript, figure_files, manuscript_files
+from ggmmdiag.outcomes import Contrast, Description, Distal, Predictors
 from ggmmdiag.pseudoclass.residuals import ResidualFrames
 from ggmmdiag.pseudoclass.sample import Sample
 from ggmmdiag.real_classes import Gaps
-from ggmmdiag.report import methods, plain_data, text
+from ggmmdiag.report import methods, paper, plain_data, text
 from ggmmdiag.report.after_classes import AfterClasses
-from ggmmdiag.report.export import export
+from ggmmdiag.report.export import check_folder, export, write_folder
 from ggmmdiag.tables import pooled
 from ggmmdiag.tables.bands import CurveCache
 from ggmmdiag.tables.classes import class_sizes, classification, likely_outliers, worst_subjects
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 
 # The method that writes each kind of file.
 _WRITERS = {".html": "to_html", ".htm": "to_html", ".json": "to_json", ".txt": "__str__"}
-REPORT_ENDINGS = tuple(_WRITERS)
+REPORT_ENDINGS = (*_WRITERS, *MANUSCRIPT_ENDINGS)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,12 +90,15 @@ class Report:
     @property
     def checks(self) -> dict[str, CheckResult]:
         """The checks that apply to the model, by name. Their p-values are adjusted for their number."""
-        return dict(self._verdict.checks) if self._verdict else {}
+        checks = self._verdict.checks if self._verdict else {}
+        return {
+            name: replace(one, effect_text=self.fit.naming.in_text(one.effect_text)) for name, one in checks.items()
+        }
 
     @property
     def findings(self) -> list[Finding]:
         """What is wrong and what mends it, likeliest cause first."""
-        return list(self._verdict.findings) if self._verdict else []
+        return list(self._findings)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -138,7 +142,11 @@ class Report:
 
     @cached_property
     def class_sizes(self) -> pd.DataFrame:
-        """Each class's share, the subjects likeliest to be in it, and their mean probability of it."""
+        """Each class's share, the subjects likeliest to be in it, their mean probability of it, and its odds.
+
+        ``odds_correct`` is the odds of correct classification (Nagin, 2005): that probability as odds, over the share
+        as odds. Above 5 in every class is the usual mark of a clear classification.
+        """
         return class_sizes(self._sample, self.fit.class_shares)
 
     @cached_property
@@ -189,6 +197,21 @@ class Report:
         """The predictors of class, if they were asked for."""
         return self._after_classes.predictors
 
+    @property
+    def baseline(self) -> Description | None:
+        """The baseline table, if ``describe`` asked for one."""
+        return self._after_classes.baseline
+
+    @property
+    def contrasts(self) -> list[Contrast]:
+        """The contrasts that were asked for."""
+        return list(self._after_classes.contrasts)
+
+    @property
+    def tests(self) -> list[WaldTest]:
+        """The Wald tests that were asked for, after that of an Mplus input's MODEL TEST."""
+        return [each.result for each in self._after_classes.tests]
+
     def methods(self) -> str:
         """A paragraph for the paper, with citations: the data, the model, its estimation and its checks.
 
@@ -210,15 +233,37 @@ class Report:
 
         return page.report_page(self)
 
-    def save(self, path: str | PathLike[str]) -> Path:
-        """Write the report as ``.html``, ``.json`` or ``.txt``, and return the path."""
-        return save_as(self, path)
+    def save(self, path: str | PathLike[str], **figure: Any) -> Path:
+        """Write the report as ``.html``, ``.json`` or ``.txt``, or a paper's parts as ``.docx`` or ``.tex``.
+
+        Those are the methods paragraph, and then numbered tables and figures. LaTeX's figures are written beside it.
+        Options of ``gd.plot_classes``, such as ``size``, are for the first figure. Returns the path.
+        """
+        return save_as(self, path, figure)
+
+    def save_figures(self, folder: str | PathLike[str], **figure: Any) -> list[Path]:
+        """Write the paper's figures as PDF, SVG and PNG, and the diagnostic plots as PDF; return the paths."""
+        return save_figures(self._manuscript(figure), self, folder)
 
     def export(self, folder: str | PathLike[str]) -> list[Path]:
-        """Write the posterior probabilities, the residuals and some figures' tables as CSV; return the paths."""
+        """Write the estimates, the class curves, the posteriors, the residuals and more as CSV; return the paths."""
         return export(self.fit, self.residuals, self.tables, folder)
 
     # The private members are no part of the stable interface. The modules that write a report or a mending read them.
+
+    def _manuscript(self, figure: dict[str, Any]) -> Manuscript:
+        return paper.of_report(self, figure)
+
+    @cached_property
+    def _findings(self) -> list[Finding]:
+        """With the classes' names. What a finding says of its refit is about other classes."""
+
+        def with_names(finding: Finding) -> Finding:
+            own, *rest = finding.explanation.partition(next(iter(finding.consequences), "\0"))
+            return replace(finding, explanation="".join([self.fit.naming.in_text(own), *rest]))
+
+        findings = self._verdict.findings if self._verdict else []
+        return list(map(with_names, findings)) if self.fit.naming else findings
 
     @property
     def _borderline(self) -> bool:
@@ -251,12 +296,29 @@ class Report:
         return framed(self.to_html())
 
 
-def save_as(report: object, path: str | PathLike[str]) -> Path:
+def save_as(report: Any, path: str | PathLike[str], figure: dict[str, Any]) -> Path:
     """Write a report, or anything with its ways of writing itself, in the form that the path's ending names."""
     destination = check_destination(path, "a report", REPORT_ENDINGS)
-    content = getattr(report, _WRITERS[destination.suffix.lower()])()
-    write_files({destination: content.encode()})
+    if writer := _WRITERS.get(destination.suffix.lower()):
+        write_files({destination: getattr(report, writer)().encode()})
+    else:
+        write_files(manuscript_files(report._manuscript(figure), destination))
     return destination
+
+
+def save_figures(manuscript: Manuscript, report: Report, folder: str | PathLike[str]) -> list[Path]:
+    """Write a manuscript's figures, and those of a report's page. The folder is made if it is absent."""
+    from ggmmdiag.report.figures import Figures  # matplotlib is slow to import.
+
+    destination = check_folder(folder, ())
+    contents = figure_files(manuscript.figures, destination, ["pdf", "svg", "png"])
+    others = [each for each in Figures(report.plot).illustrations() if destination / f"{each.name}.pdf" not in contents]
+    return write_folder(destination, contents | figure_files(others, destination, ["pdf"]))
+
+
+def with_fit(report: Report, fit: Fit) -> Report:
+    """The same report of the same fit under other names."""
+    return replace(report, fit=fit, _after_classes=report._after_classes.asked.run(fit, report.level))
 
 
 def asked_by(report: Report, command: Command | None) -> Report:

@@ -40,7 +40,7 @@ def full_text(report: "Report", embedded: bool = False) -> str:
         _section(
             "Level-1 residuals over time",
             f"The means farthest from zero, each with its own {formatting.coverage(report.level)} interval:",
-            formatting.written(formatting.with_round_times(farthest, report)),
+            formatting.written(formatting.with_round_times(farthest, report), report.fit),
         ),
         _section(
             "Shape of the residuals",
@@ -50,7 +50,7 @@ def full_text(report: "Report", embedded: bool = False) -> str:
         _section(
             "Subjects that fit worst",
             "Distances from the likeliest class, and their normal scores:",
-            formatting.written(report.worst().head(_ROWS).drop(columns=["posterior", "pvalue"])),
+            formatting.written(report.worst().head(_ROWS).drop(columns=["posterior", "pvalue"]), report.fit),
         ),
         *_outliers(report),
         textwrap.fill(
@@ -146,16 +146,17 @@ def higher_maximum(report: "Report", brief: bool = True) -> str:
 
 
 def related(report: "Report") -> str:
-    """A line for each distal outcome and for the predictors of class. Empty if none was asked for."""
+    """A few lines for each further analysis. Empty if none was asked for."""
     return "\n".join(wrapped(line, "  ") for line in _analyses(report._after_classes))
 
 
 def _model(report: "Report") -> str:
     fit, model = report.fit, report.fit.model
-    shares = f" ({', '.join(f'{share:.0%}' for share in fit.class_shares)})" if model.classes > 1 else ""
+    sizes = (f"{fit.naming.title(k)} " * bool(fit.naming) + f"{share:.0%}" for k, share in fit.class_shares.items())
+    shares = f" ({', '.join(sizes)})" if model.classes > 1 else ""
     criteria = f"DIC {fit.dic:.1f}" if isinstance(fit, MCMCFit) else f"Log-likelihood {fit.llf:.3f}, BIC {fit.bic:.1f}"
     subjects = f"{plural(fit.nsubjects, 'subject')} in {plural(model.classes, 'class')}{shares}"
-    return wrapped(f"{model.outcome} over {model.time}: {subjects}") + f"\n{criteria}"
+    return wrapped(f"{model.label(model.outcome)} over {model.label(model.time)}: {subjects}") + f"\n{criteria}"
 
 
 def _answers(report: "Report") -> str:
@@ -214,7 +215,10 @@ def wrapped(text: str, indent: str = "") -> str:
 
 
 def _analyses(after: AfterClasses) -> Iterator[str]:
-    """A line for each analysis."""
+    """A line for each analysis. A contrast is given at its latest time."""
+    for contrast in after.contrasts:
+        yield contrast._brief()
+    yield from (f"{each.result}." for each in after.tests)
     for result in after.distal:
         values = ", ".join(f"{value:.3g}" for value in result.table["estimate"])
         by_class = "" if result.kind == "share" else f": {values}"
@@ -223,6 +227,7 @@ def _analyses(after: AfterClasses) -> Iterator[str]:
     if found := after.predictors:
         terms = ", ".join(f"{term} ({p_is(p)})" for term, p in found.tests["pvalue"].items())
         yield f"Predictors of class: {terms}.{_cautions(found)}"
+    yield from ["The baseline table is in the report."] * bool(after.baseline)
     yield from after.failures
 
 

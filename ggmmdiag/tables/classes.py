@@ -5,30 +5,35 @@ the data that are drawn beside the class curves: the subjects that fit worst or 
 of all.
 """
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from core_fit import Fit
+from core_fit import Fit, Panel, odds_of_correct
 from ggmmdiag.pseudoclass.residuals import LEVELS, normal_score
 from ggmmdiag.pseudoclass.sample import Sample
 
 SUBJECTS_SHOWN = 80
 #: A visit is a likely outlier above this probability.
 LIKELY = 0.5
-_BINS = 20
+_BINS, _MOST_WAVES = 20, 8
 # A class has thinned out below this share of the most members that it has at once, or below this number of them.
 _THIN_SHARE, _THIN_NUMBER = 0.2, 5
 
 
 def class_sizes(sample: Sample, shares: pd.Series) -> pd.DataFrame:
-    """Each class's ``share``, the ``subjects`` likeliest to be in it, and their ``mean_posterior``."""
+    """Each class's ``share``, the ``subjects`` likeliest to be in it, their ``mean_posterior`` and ``odds_correct``."""
+    sureness = np.diag(classification(sample))
     return pd.DataFrame(
         {
             "class": shares.index.to_numpy(),
             "share": shares.to_numpy(),
             "subjects": np.bincount(sample.likeliest, minlength=sample.solution.classes),
-            "mean_posterior": np.diag(classification(sample)),
+            "mean_posterior": sureness,
+            "odds_correct": odds_of_correct(sureness, shares.to_numpy()),
         }
     )
 
@@ -90,6 +95,25 @@ def with_members_seen(curves: pd.DataFrame, fit: Fit, groups: np.ndarray | None 
         rows = (classes == k) & (places == place)
         members[rows], thin[rows] = members_seen(fit, k, times[rows], groups is None or groups == place)
     return curves.assign(members=members, thin=thin)
+
+
+def landmark_times(panel: Panel, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> np.ndarray:
+    """Times at which a table can give the curves: by default an early, a middle and a late one.
+
+    They are waves if the subjects share their times. Otherwise they are round numbers within the times that were seen.
+    """
+    times = np.unique(np.quantile(panel.time, quantiles, method="nearest"))
+    if panel.shared_times or len(times) == 1:
+        return times
+    step = 10.0 ** math.floor(math.log10(np.ptp(times) / 10))
+    steps = np.rint(times / step).clip(math.ceil(panel.times[0] / step), math.floor(panel.times[-1] / step))
+    return np.unique((step * steps).clip(panel.times[0], panel.times[-1]))
+
+
+def table_times(panel: Panel) -> np.ndarray:
+    """Every wave if they are few, and otherwise five landmarks."""
+    is_few = panel.shared_times and len(panel.times) <= _MOST_WAVES
+    return panel.times if is_few else landmark_times(panel, (0, 0.25, 0.5, 0.75, 0.95 + 0.05 * panel.shared_times))
 
 
 def worst_subjects(sample: Sample, count: int) -> pd.DataFrame:

@@ -7,10 +7,11 @@ must stay as they are. Nothing in them depends on the order of the classes, sinc
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import astuple, replace
 from itertools import count, takewhile
 from typing import NamedTuple
 
-from core_fit import GrowthMixture, Origin, origin_of
+from core_fit import Fit, GrowthMixture, Origin, WaldTest, origin_of, with_origin
 from ggmmdiag.io.mplus.columns import LongTable
 from ggmmdiag.io.mplus.language import MOST_NAMES
 
@@ -55,6 +56,19 @@ def mplus_auxiliary(model: GrowthMixture) -> MplusAuxiliary:
     return MplusAuxiliary(origin.details["distal"], origin.details["predictors"]) if origin else MplusAuxiliary()
 
 
+def mplus_test(model: GrowthMixture) -> WaldTest | str | None:
+    """The MODEL TEST of the output from which this model was read, or why it could not be repeated."""
+    test = origin.details.get("test") if (origin := _mplus_origin(model)) else None
+    return WaldTest(**test) if isinstance(test, dict) else test
+
+
+def with_test(fit: Fit, test: object) -> Fit:
+    """A fit that was read, with the result of `repeated_test` in its origin."""
+    if test is None or (origin := origin_of(fit.model)) is None:
+        return fit
+    return replace(fit, model=with_origin(fit.model, origin._replace(details=origin.details | {"test": test})))
+
+
 def origin_for(columns: LongTable) -> Origin:
     """The origin of the model that is made of these columns."""
     settings = columns.parameters.settings
@@ -74,7 +88,9 @@ def check_origin(model: GrowthMixture) -> None:
         return
     analyses, names = mplus_auxiliary(model), mplus_names(model)
     are_columns = all(_match(part, r"\w+") and set(part) <= set(origin.columns) for part in analyses)
-    if not are_columns or (names and not _are_valid(names)):
+    test = mplus_test(model)
+    kinds = list(map(type, astuple(test))) if isinstance(test, WaldTest) else type(test)
+    if kinds not in ([str, float, int, float], str, type(None)) or not are_columns or (names and not _are_valid(names)):
         raise ValueError("its origin does not hold the names of an Mplus input")
 
 

@@ -15,12 +15,14 @@ from ggmmdiag.io.files.content import decode, read_bytes
 from ggmmdiag.io.files.source import Data, first_that_works
 from ggmmdiag.io.mplus.cases import Cases, covariates_llf, other_data, read_cases, weights_of
 from ggmmdiag.io.mplus.language import mismatch, split_commands
+from ggmmdiag.io.mplus.model_test import repeated_test
+from ggmmdiag.io.mplus.origin import with_test
 from ggmmdiag.io.mplus.output import Results, instructions, read_results, require_no_error, version
 from ggmmdiag.io.mplus.parameters import ROUNDING, Parameters, require_one_curve, resolve
 from ggmmdiag.io.mplus.records import RIGHT_DATA, find_data
 from ggmmdiag.io.mplus.settings import Settings, constrained, written_file
 from ggmmdiag.io.mplus.statements import Statements
-from ggmmdiag.io.mplus.translation import translate
+from ggmmdiag.io.mplus.translation import Translated, translate
 
 # Mplus stops a little short of the maximum, and more so in large samples.
 _TOLERANCE, _RELATIVE = 0.01, 2e-7
@@ -94,7 +96,13 @@ def _rebuild(text: str, path: Path, data: Data, admissible: bool, encoding: str 
         for cases in read_cases(path, data, parameters, results, encoding)
         for comparable, differences in _comparable(results, cases, parameters)
     )
-    return first_that_works(options, lambda option: _verified_fit(parameters, *option, fault, admissible))
+
+    def attempt(option: tuple[pd.DataFrame, Results, list[str]]) -> Fit:
+        translated = translate(parameters, option[0])
+        fit = _verified_fit(parameters, translated, *option, fault, admissible)
+        return with_test(fit, repeated_test(fit, parameters, translated.start, translated.labelled))
+
+    return first_that_works(options, attempt)
 
 
 def _comparable(results: Results, cases: Cases, parameters: Parameters) -> Iterator[tuple[Results, list[str]]]:
@@ -117,13 +125,19 @@ def _comparable(results: Results, cases: Cases, parameters: Parameters) -> Itera
 
 
 def _verified_fit(
-    parameters: Parameters, cases: pd.DataFrame, results: Results, notes: Sequence[str], fault: str, admissible: bool
+    parameters: Parameters,
+    translated: Translated,
+    cases: pd.DataFrame,
+    results: Results,
+    notes: Sequence[str],
+    fault: str,
+    admissible: bool,
 ) -> Fit:
     """The fit of the translated model if it accounts for what Mplus printed; otherwise an error that says why not.
 
     `fault` says what makes the printed estimates inadmissible, if anything does.
     """
-    model, start = translate(parameters, cases)
+    model, start, _ = translated
     fit = polish(model, start, notes)
     evidence = other_data(cases, parameters, results.sample)
     integrates = parameters.scale.kind != "continuous" and bool(model.panel.random_terms) and not evidence

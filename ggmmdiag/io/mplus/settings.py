@@ -95,19 +95,20 @@ class Lag(NamedTuple):
     power: float
 
 
-def _read_constraints(text: str) -> tuple[list[str], dict[str, Lag]]:
-    """The names that are kept above zero, and the equation of each covariance that follows an autocorrelation.
+def _read_constraints(text: str) -> tuple[list[str], dict[str, Lag], dict[str, str]]:
+    """The names that are kept above zero, the covariances that follow an autocorrelation, and the NEW parameters.
 
-    New parameters and plots are computed from the estimates, so they are passed over. Anything else is refused.
+    New parameters and plots are computed from the estimates, so they change nothing. Anything else is refused.
     """
     statements = split_statements(text, "MODEL CONSTRAINT")
     lists = [found[1] or found[2] or "" for found in map(_DECLARATION.fullmatch, statements) if found]
     undefined = set(new_names(re.sub(rf"\*\s*(?:{NUMBER})?", " ", " ".join(lists)), "NEW"))
-    positive, lags = [], {}
+    positive, lags, new = [], {}, {}
     for statement in statements:
         target = re.match(rf"({NAME})\s*=", statement)
         if target and target[1] in undefined:
             undefined.remove(target[1])  # A second equation for it would constrain the model.
+            new[target[1]] = statement[target.end() :]
         elif bound := _POSITIVE.fullmatch(statement):
             positive.append(bound[1] or bound[2])
         elif (lag := _LAG.fullmatch(statement)) and lag[3] in undefined and lag[1] not in lags:
@@ -116,7 +117,7 @@ def _read_constraints(text: str) -> tuple[list[str], dict[str, Lag]]:
             raise constrained(statement)
     if derived := [lag.correlation for lag in lags.values() if lag.correlation not in undefined]:
         raise constrained(f"{derived[0]} = ...")
-    return positive, lags
+    return positive, lags, new
 
 
 def constrained(statement: str) -> InputError:
@@ -266,6 +267,8 @@ class Settings:
         positive: The names that MODEL CONSTRAINT keeps above zero.
         lags: The labels that it ties to an autocorrelation.
         analysis: The options of ANALYSIS as they are written.
+        new: The definition of each NEW parameter.
+        test: The statements of MODEL TEST.
         about_the_model: Which of "MODEL TEST" and "MODEL INDIRECT" the input has.
     """
 
@@ -275,7 +278,9 @@ class Settings:
         repeatable = given_options(commands.get("variable", "").lower(), _VARIABLE)
         self.analysis = split_options(commands.get("analysis", "").lower(), _ANALYSIS)
         _refuse_options(data, variable, self.analysis)
-        self.positive, self.lags = _read_constraints(_constraints(commands))
+        self.positive, self.lags, self.new = _read_constraints(_constraints(commands))
+        tests = (text for name, text in commands.items() if spelled_out(name.partition(" ")[2], ["test"]))
+        self.test = split_statements(";".join(tests), "MODEL TEST")
         self.about_the_model = [name.upper() for name in commands if spelled_out(name.partition(" ")[2], _USE_LABELS)]
         self._read_variables(variable, repeatable, commands.get("define", ""))
         self.class_variable, self.classes = _classes(variable.get("classes"))

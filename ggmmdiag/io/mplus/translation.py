@@ -7,7 +7,7 @@ Censored and categorical outcomes take part of their model from the data, as the
 import re
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,8 +35,15 @@ from ggmmdiag.io.mplus.settings import Lag, constrained
 _Groups = list[list[int]]
 
 
-def translate(parameters: Parameters, cases: pd.DataFrame) -> tuple[GrowthMixture, dict[str, float]]:
-    """The model, and Mplus's estimate of each of its free parameters."""
+class Translated(NamedTuple):
+    """The model, Mplus's estimate of each of its free parameters, and the parameter that each label stands for."""
+
+    model: GrowthMixture
+    start: dict[str, float]
+    labelled: dict[str, str]
+
+
+def translate(parameters: Parameters, cases: pd.DataFrame) -> Translated:
     require_fixed_zero_curve(parameters)
     return _Translation(parameters, with_common_categories(parameters, cases)).build()
 
@@ -84,7 +91,7 @@ class _Translation:
         self.names: dict[Hashable, list[str]] = {}  # Of each free parameter.
         self.tied: set[Hashable] = set()
 
-    def build(self) -> tuple[GrowthMixture, dict[str, float]]:
+    def build(self) -> Translated:
         columns, settings = self.columns, self.settings
         arguments = self._means() | self._random() | self._residuals() | self._membership() | self._family()
         design = settings.design | {"weights": settings.weights}
@@ -105,11 +112,20 @@ class _Translation:
             )
         except InputError as error:
             raise InputError(f"The model cannot be written as a GrowthMixture: {error}") from None
-        return with_origin(model, origin_for(columns)), {name: self._start(name) for name in model.param_names}
+        start = {name: self._start(name) for name in model.param_names}
+        owners = {self._cell(name).owner: name for name in start}
+        labelled = {
+            owner[1]: name for owner, name in owners.items() if isinstance(owner, tuple) and owner[0] == "label"
+        }
+        return Translated(with_origin(model, origin_for(columns)), start, labelled)
+
+    def _cell(self, name: str) -> Cell:
+        """Mplus's parameter behind one of the model's."""
+        owners = re.match(r"[a-z]+\[(\d+)", name)
+        return self.values[re.sub(r"\[[\d,]+\]| ", "", name)][int(owners[1]) - 1 if owners else 0]
 
     def _start(self, name: str) -> float:
-        owners = re.match(r"[a-z]+\[(\d+)", name)
-        value = self.values[re.sub(r"\[[\d,]+\]| ", "", name)][int(owners[1]) - 1 if owners else 0].value
+        value = self._cell(name).value
         if np.isnan(value):  # It was too wide to print.
             spread = float(np.nanvar(self.cases[self.parameters.outcomes].to_numpy()))
             return spread / 2 if ".var" in name else 100.0 if name.startswith(("df", "dispersion")) else 0.0

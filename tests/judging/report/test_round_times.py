@@ -7,6 +7,7 @@ import pytest
 
 import ggmmdiag as gd
 from ggmmdiag.report import formatting
+from ggmmdiag.tables.classes import landmark_times
 from tests.samples import model, quiet_fit, two_classes
 
 
@@ -14,7 +15,7 @@ from tests.samples import model, quiet_fit, two_classes
 def test_landmarks_are_round_and_lie_within_the_data(unit, origin):
     data = two_classes(irregular=True)
     data = data.assign(t=origin + unit * data.t)
-    times = formatting.landmark_times(model(data).panel)
+    times = landmark_times(model(data).panel)
     assert data.t.min() <= times[0] < times[1] < times[2] <= data.t.max()
     assert times == pytest.approx(data.t.quantile([0.05, 0.5, 0.95]), abs=0.25 * unit)
     assert [float(formatting.time(t)) for t in times] == pytest.approx(
@@ -24,7 +25,7 @@ def test_landmarks_are_round_and_lie_within_the_data(unit, origin):
 
 def test_shared_waves_are_kept():
     data = two_classes(times=3, missing=0)
-    assert formatting.landmark_times(model(data.assign(t=125 * data.t)).panel).tolist() == [0, 125, 250]
+    assert landmark_times(model(data.assign(t=125 * data.t)).panel).tolist() == [0, 125, 250]
 
 
 def test_bins_have_short_labels_that_tell_them_apart():

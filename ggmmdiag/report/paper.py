@@ -1,0 +1,147 @@
+"""Puts a report's methods paragraph, tables and figures in the order of a paper, as a `Manuscript`.
+
+A mending and a comparison use the same parts, with their own table of models and their own answers on the classes.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from core_fit import InputError, joined, suggestion
+from ggmmdiag.manuscript import Illustration, Manuscript, Table
+from ggmmdiag.real_classes import Gaps
+from ggmmdiag.report import answers, paper_tables
+from ggmmdiag.report.models_in_words import difference
+from ggmmdiag.tables.overview import Overview
+from ggmmdiag.words import capitalised, p_is
+
+if TYPE_CHECKING:
+    from ggmmdiag.report.report import Report
+
+Answered = tuple[str, str, str]
+"""A question, its answer, and the evidence."""
+
+_FIGURE_OPTIONS = "by", "size", "log", "observed", "numbers", "level"
+_MOST_ARMS = 4
+
+
+def of_report(report: "Report", figure: dict[str, Any]) -> Manuscript:
+    """The paper on one fit. The models that it compares are the remedies that were refitted."""
+    fit = report.fit
+    remedies = {f"With {difference(fit.model, one.remedy.model)}": one.remedy for one in report.findings if one.remedy}
+    note = "The others each change one thing in the reported model, in response to a check." * bool(remedies)
+    compared = paper_tables.models([("The reported model", fit), *remedies.items()], note)
+    return assemble(report, report.methods(), [compared, *about_classes(report)], figure, report.gaps)
+
+
+def about_classes(report: "Report") -> list[Table]:
+    """The table of a report's answers, if it has any."""
+    rows = [*about_fit(report)]
+    if (best := answers.best_remedy(report)) and best.remedy and best.match and report.fit.model.classes > 1:
+        evidence = f"The model with {difference(report.fit.model, best.remedy.model)} {best.match.describe()}."
+        rows.append(("Do the classes hold under the best remedy?", "Yes" if best.match.holds else "No", evidence))
+    rows += about_gaps(report.gaps, "the classes") if report.gaps else ()
+    note = "Whether the classes are needed, and whether they are stable, was not tested." * bool(report.gaps)
+    return [answers_table(rows, note)] * bool(rows)
+
+
+def answers_table(rows: Sequence[Answered], note: str) -> Table:
+    cells = pd.DataFrame(rows, columns=["Question", "Answer", "Evidence"])
+    return Table("What the data say of the model and its classes.", cells, note, left=3)
+
+
+def about_fit(report: "Report", which: str = "the model") -> Iterator[Answered]:
+    """The verdict, if there is one."""
+    if report.ok is not None:
+        flagged = [f"“{check.title}”{' (small)' * check.small}" for check in report.checks.values() if check.flagged]
+        found = f"Flagged: {joined(flagged)}" if flagged else f"None of {len(report.checks)} checks was flagged"
+        yield f"Does {which} fit?", answers.about_fit(report).headline, f"{found} (overall {p_is(report.pvalue)})."
+
+
+def about_gaps(gaps: Gaps, them: str) -> Iterator[Answered]:
+    """Whether the classes are separate."""
+    answer = answers.about_gaps(gaps)
+    finding = capitalised(gaps._finding("them")) + f" ({p_is(gaps.pvalue)})" * (answer.tone != "open")
+    bands = ", so they may be bands of one continuum" * gaps._are_bands
+    evidence = [f"{finding}{bands}.", gaps._about_small_classes(), gaps._about_resolution()]
+    yield f"Are {them} separate?", answer.headline, " ".join(filter(None, evidence))
+
+
+def assemble(
+    report: "Report", methods: str, first: Sequence[Table], figure: dict[str, Any], gaps: Gaps | None
+) -> Manuscript:
+    """The paper, with the tables on the choice of model `first`. `figure` has options of `plot_classes`."""
+    for name in figure.keys() - _FIGURE_OPTIONS:
+        raise InputError(f"{name!r} is no option of the paper's figure. {suggestion(name, _FIGURE_OPTIONS)}")
+    fit, after, options = report.fit, report._after_classes, dict(figure)
+    overview = Overview.of(fit, options.pop("by", _arms(report)), options.pop("level", report.level))
+    tables = [
+        *first,
+        paper_tables.classes(report) if fit.model.classes > 1 else None,
+        after.baseline._shown() if after.baseline else None,
+        paper_tables.curves(overview),
+        paper_tables.estimates(fit, report.level),
+        *(contrast._shown() for contrast in after.contrasts),
+        paper_tables.wald_tests(report) if after.tests else None,
+        paper_tables.distal(after.distal, fit) if after.distal else None,
+        paper_tables.predictors(after.predictors, fit) if after.predictors else None,
+        paper_tables.checks(report) if report.checks else None,
+    ]
+    title = f"Trajectories of {fit.model.label(fit.model.outcome)}: methods, tables and figures"
+    figures = [_class_figure(overview, options), *_further_figures(report, gaps)]
+    return Manuscript(title, {"Methods": methods}, [table for table in tables if table], figures)
+
+
+def _arms(report: "Report") -> str | None:
+    """The column whose groups the first figure overlays: the report's `by`, or else that of a contrast."""
+    panel = report.fit.model.panel
+    contrasted = (each.variable for each in report.contrasts if each.variable)
+    grouping = (x for x in contrasted if panel.frame[x].nunique() <= _MOST_ARMS and not panel.varies_within_subjects(x))
+    return report.by or next(grouping, None)
+
+
+def _class_figure(overview: Overview, options: dict[str, Any]) -> Illustration:
+    from ggmmdiag.plots import for_print  # matplotlib is slow to import.
+
+    fit, several, column = overview.fit, overview.fit.model.classes > 1, overview.groups.column
+    split = joined(["class"] * several + [fit.model.label(column or "")] * bool(column))
+    outcome = fit.model.label(fit.model.outcome)
+    sentences = [
+        f"Estimated {fit.margins.statistic} {outcome} over time{f', by {split}' * bool(split)}.",
+        f"Bands are {paper_tables.intervals(fit, overview.level)}s.",
+        "A curve is faint where few subjects were seen." * bool(overview.curves["thin"].any()),
+    ]
+    if options.get("observed", True):
+        binned = " within ranges of time" * overview.bins.binned
+        weighted = ", with each subject weighted by its probability of the class" * several
+        leaving = " They describe those still observed, and so can part from the curves when subjects leave."
+        sentences.append(f"Points are observed means{binned}{weighted}.{leaving * bool(fit.model.panel.counts.std())}")
+    if options.get("numbers", True):
+        sentences.append(f"Below are the subjects seen at each time or later{', by likeliest class' * several}.")
+    return Illustration("classes", " ".join(filter(None, sentences)), partial(for_print.classes, overview, **options))
+
+
+def _further_figures(report: "Report", gaps: Gaps | None) -> Iterator[Illustration]:
+    fit, several = report.fit, report.fit.model.classes > 1
+    for number, contrast in enumerate(report.contrasts, 1):
+        if contrast.table["time"].nunique() > 1:
+            caption = f"{contrast._heading}, with {paper_tables.intervals(fit, contrast.level)}s."
+            yield Illustration("contrast" + f"_{number}" * (len(report.contrasts) > 1), caption, contrast.plot)
+    if fit.model.family.outcome != "category":
+        caption = (
+            f"The estimated curve{' of each class' * several}, over the data of some subjects, chosen at random"
+            f"{' among those likeliest to be in it. Dashed lines are the other classes' * several}."
+        )
+        yield Illustration("trajectories", caption, report.plot.trajectories)
+    if fit.model.survival:
+        caption = f"Fitted survival (thick) and Kaplan–Meier estimates (thin){', by class' * several}."
+        yield Illustration("survival", caption, report.plot.survival)
+    if gaps and gaps._test.lines:
+        whose = "" if gaps.fit is fit else " of the initial model"
+        caption = (
+            f"The subjects' places along the line between neighbouring classes{whose}, with the counts in three "
+            "windows. A gap needs clearly fewer subjects in the dark window than in both of the light ones."
+        )
+        yield Illustration("gaps", caption, partial(gaps._figure, narrow=True))
