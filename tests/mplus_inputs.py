@@ -62,7 +62,7 @@ def require_valid(commands, statements):
     assert special.isdisjoint(named)
     assert set(statements.factors).isdisjoint([*settings.spelling, settings.class_variable])
     labels = {one.label for section in mentions for one in section.values()}
-    assert set(re.findall(r"[a-z]\w*", commands.get("model test", ""))) <= labels
+    assert set(re.findall(r"[a-z]\w*", commands.get("model test", ""))) <= labels | set(statements.settings.new)
 
 
 def printed(statements, categories):
@@ -102,6 +102,11 @@ class _AnyNumber:
 
 def model_of(text, wide, nsubjects=None, nparams=None, categories=0):
     """The model that the reader makes of an input, which must be valid and give these numbers."""
+    return translation_of(text, wide, nsubjects, nparams, categories)[1].model
+
+
+def translation_of(text, wide, nsubjects=None, nparams=None, categories=0):
+    """The input's parameters, and their translation."""
     commands = split_commands(text)
     statements = Statements(Settings(commands, 8.11)).read(commands["model"])
     require_valid(commands, statements)
@@ -111,7 +116,7 @@ def model_of(text, wide, nsubjects=None, nparams=None, categories=0):
     for key, row in printed(statements, categories):
         results.estimates.setdefault(key, []).append(row)
     parameters = resolve(statements, results)
-    return translate(parameters, read_cases(Path("model.out"), wide, parameters, results)[0].table)[0]
+    return parameters, translate(parameters, read_cases(Path("model.out"), wide, parameters, results)[0].table)
 
 
 def assert_same(found, expected):

@@ -29,6 +29,7 @@ NODE_SHIFT, _CENTRE, _WIDTH, _TOP, _STEP, _TRIALS = range(IN_LOG_FACTOR + 1, IN_
 _GRAM, _IN_GRAM = 3, 4
 _MOST_ROUNDS = 16
 _LONGEST_MOVE = 1.0  # Of log f in one round.
+_MOST_RISE = 100.0  # Of l, from the middle trial point to the mode.
 _LEAST_LOG_FACTOR = -7.0  # Below it, the errors could not be told from the rounding of the random effects.
 
 
@@ -171,7 +172,10 @@ def _recentre(own: Lanes, s: float) -> bool:
         fall = exp(-2.0 * s * move)
     own[_CENTRE] += move
     own[_WIDTH] = 1.0 / sqrt(1.0 + s * s * b * fall)
-    own[_TOP] = middle + a * s * move - 0.25 * b * (fall - 1.0 + 2.0 * s * move) - 0.5 * own[_CENTRE] * own[_CENTRE]
+    # With outliers, l can have several modes, and the curve can promise a height that no node comes near. Since
+    # `_weigh` has a floor, that height would then pass for the density.
+    rise = -maximum(0.25 * b * (fall - 1.0 + 2.0 * s * move) - a * s * move, -_MOST_RISE)
+    own[_TOP] = middle + rise - 0.5 * own[_CENTRE] * own[_CENTRE]
     own[_STEP] = sqrt(1e-3 + 2.0 / (8.0 + 1.0 / (1e-6 + (s * own[_WIDTH]) * (s * own[_WIDTH]))))
     return total(magnitude(move) > 0.99 * reach) == 0
 

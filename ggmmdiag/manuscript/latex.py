@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from core_fit import listing, warn
-from ggmmdiag.manuscript.content import TEXT_WIDTH, Manuscript, Table, printed_width
+from ggmmdiag.manuscript.content import INDENT, TEXT_WIDTH, Manuscript, Table, printed_width
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,7 +89,7 @@ def _table(table: Table) -> Iterator[str]:
         if is_heading:
             yield rf"\addlinespace \multicolumn{{{len(cells)}}}{{l}}{{\textit{{{escaped(cells[0])}}}}} \\"
         else:
-            yield " & ".join(map(escaped, cells)) + r" \\"
+            yield r"\hangindent=1.5em " * cells[0].startswith(INDENT) + " & ".join(map(escaped, cells)) + r" \\"
     yield r"\bottomrule"
     yield from (r"\end{tabular}}\par\smallskip", note, r"\end{table}") if is_short else (r"\end{longtable}}", note)
 

@@ -14,7 +14,7 @@ from docx.oxml.ns import qn
 from docx.shared import Inches, Pt, RGBColor
 from docx.table import _Cell
 
-from ggmmdiag.manuscript.content import Manuscript, Table, image, printed_width
+from ggmmdiag.manuscript.content import INDENT, Manuscript, Table, image, printed_width
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,8 +86,12 @@ def _add_table(document: Document, table: Table) -> None:
         row._tr.get_or_add_trPr().extend(map(OxmlElement, ["w:cantSplit", *["w:tblHeader"] * (place == 0)]))
         cells = [row.cells[0].merge(row.cells[-1])] if is_heading else row.cells
         for column, (cell, text) in enumerate(zip(cells, texts, strict=False)):
-            run, form = cell.paragraphs[0].add_run(_legal(text)), cell.paragraphs[0].paragraph_format
+            run, form = (
+                cell.paragraphs[0].add_run(_legal(text.removeprefix(INDENT))),
+                cell.paragraphs[0].paragraph_format,
+            )
             run.font.size, run.italic = Pt(points), is_heading
+            form.left_indent = Pt(points) if text.startswith(INDENT) else None
             form.alignment = WD_ALIGN_PARAGRAPH.LEFT if column < table.left else WD_ALIGN_PARAGRAPH.RIGHT
             form.space_before, form.space_after, form.line_spacing = Pt(4 if is_heading else 1.5), Pt(1.5), 1
             form.keep_with_next = len(rows) <= _KEPT_TOGETHER or is_heading or place in (0, len(rows) - 1)

@@ -54,7 +54,7 @@ def _by_classes(mending: "Mending") -> Table:
     cells = {"Classes": list(map(str, mending.classes.index))}
     for heading, column in columns.items():
         bics = mending.classes[column]
-        cells[heading] = ["* " * (bic == bics.min()) + rounded(bic, 1) for bic in bics]
+        cells[heading] = ["* " * bool(bic == bics.min()) + rounded(bic, 1) for bic in bics]
     notes = [
         f"* The lowest. A difference under {DECISIVE_BIC} does not decide between two numbers of classes.",
         "A dash stands for a model that had no maximum." * bool(mending.classes.isna().any(axis=None)),

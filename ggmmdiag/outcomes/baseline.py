@@ -20,7 +20,7 @@ from ggmmdiag.manuscript import INDENT, Table
 from ggmmdiag.outcomes.cautions import class_shaping_columns
 from ggmmdiag.outcomes.distal_outcomes import Distal, analyse_distal
 from ggmmdiag.outcomes.variables import as_formula, with_ids
-from ggmmdiag.words import as_typed, capitalised, decimals_for, journal_p, rounded
+from ggmmdiag.words import as_typed, decimals_for, journal_p, rounded
 
 _COLUMNS = ["variable", "category", "class", "n", "mean", "sd", "percent", "missing", "pvalue"]
 
@@ -160,7 +160,7 @@ class Description:
         for result in self._results:
             summaries = pd.DataFrame([*_summaries(result, True), *_summaries(result, False)], columns=_COLUMNS)
             ending = [f"{result.nmissing:,}", *[journal_p(result.pvalue)] * several]
-            label, width = capitalised(self._label(result)), 1 + fit.model.classes * several
+            label, width = self._label(result), 1 + fit.model.classes * several
             if result.categories:
                 rows.append([f"{label}, n (%)", *[""] * width, *ending])
                 for place, category in enumerate(result.categories):

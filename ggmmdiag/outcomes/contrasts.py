@@ -34,7 +34,7 @@ from ggmmdiag.outcomes.variables import whole
 from ggmmdiag.saving import Savable
 from ggmmdiag.tables.classes import members_seen, table_times
 from ggmmdiag.verdict.judge import check_level
-from ggmmdiag.words import as_typed, capitalised, decimals_for, interval, journal_p, rounded
+from ggmmdiag.words import as_typed, decimals_for, interval, journal_p, rounded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +61,7 @@ def contrast(
         fit: Any fit that `diagnose` takes, or the path of its file.
         variable: A column of the curves' terms, such as the trial arm, for its effect in each class. The time gives
             each class's change. Without one, the classes are compared with each other.
-        times: By default every wave, or five round times if there are many.
+        times: By default every wave, or about five round times if there are many.
         values: Those of `variable`, of which the first is the one that the others are set against. By default all, in
             their order; or the two quartiles, for a number with many values.
         level: Intervals cover 1 − `level`.
@@ -347,7 +347,7 @@ class Contrast(Savable):
         if self.variable is None:
             labels = {"Classes": [f"{title(k)} vs {title(j)}" for k, j in table[["class", "versus"]].to_numpy()]}
         else:
-            what = "Comparison" if self.variable == model.time else capitalised(model.label(self.variable))
+            what = "Comparison" if self.variable == model.time else model.label(self.variable)
             labels = ({"Class": table["class"].map(title)} if model.classes > 1 else {}) | {what: table["versus"]}
         first = pd.DataFrame(labels)
         kind = "credible interval" if self.fit.method == "mcmc" else "CI"

@@ -137,7 +137,11 @@ def _style(ax: Axes, width: float, fit: Fit, quantity: str) -> None:
     height = ax.bbox.height / ax.figure.dpi
     style(ax, width, height - 1, ax.get_title()).tick_params(labelcolor=INK, labelsize=_TYPE)
     ax.set_xlabel(fit.model.label(fit.model.time), size=_TYPE + 1, **TEXT)
-    ax.set_ylabel(textwrap.fill(quantity, max(int(12 * height), 20)), size=_TYPE + 1, **TEXT)
+    ax.set_ylabel(
+        "\n".join(textwrap.fill(line, max(int(14 * height), 20)) for line in quantity.split("\n")),
+        size=_TYPE + 1,
+        **TEXT,
+    )
 
 
 def _look(k: int, group: int | None = None) -> dict[str, Any]:
@@ -233,7 +237,7 @@ def differences(table: pd.DataFrame, fit: Fit, variable: str | None, size: objec
     width, series = ax.bbox.width / ax.figure.dpi, table.groupby(["class", "versus"], sort=False)
     comparisons = table["versus"].unique().tolist()
     what = "Change" if variable == model.time else "Difference"
-    alone = f" ({comparisons[0]})" * (len(comparisons) == 1 and variable not in (None, model.time))
+    alone = f"\n({comparisons[0]})" * (len(comparisons) == 1 and variable not in (None, model.time))
     _style(ax, width, fit, f"{what} in {model.label(model.outcome)}{alone}")
     ax.axhline(0, color=marks.MUTED, lw=0.9)
     times, key = np.unique(table["time"]), []

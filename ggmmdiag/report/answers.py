@@ -97,7 +97,7 @@ def _with_remedy(report: "Report", best: Finding) -> tuple[str, str, Tone]:
     gain, fewer = bic_gain(report.fit, best.remedy), _fewer_classes(report)
     headline, tone = _consequence(best.match, gain, fewer is not None)
     text = [f"The best remedy ({_number(report, best)}) {_does(report, best)}."]
-    if tone == "ok" and (other := _unsettling_remedy(report)):
+    if tone == "ok" and (other := unsettling_remedy(report)):
         headline, tone = f"{'They depend' if classes > 1 else 'It depends'} on the remedy", "caution"
         text.append(f"But another ({_number(report, other)}) {_does(report, other)}.")
     elif fewer and best.remedy.model.classes >= classes:
@@ -108,7 +108,7 @@ def _with_remedy(report: "Report", best: Finding) -> tuple[str, str, Tone]:
     return headline, " ".join(text), "caution" if tone == "ok" and not settled else tone
 
 
-def _unsettling_remedy(report: "Report") -> Finding | None:
+def unsettling_remedy(report: "Report") -> Finding | None:
     """The first finding whose refit clearly improves on the fit, and does not keep its classes."""
     for finding in report.findings:
         if finding.remedy and finding.match and not finding.match.holds:

@@ -39,9 +39,18 @@ def of_report(report: "Report", figure: dict[str, Any]) -> Manuscript:
 def about_classes(report: "Report") -> list[Table]:
     """The table of a report's answers, if it has any."""
     rows = [*about_fit(report)]
-    if (best := answers.best_remedy(report)) and best.remedy and best.match and report.fit.model.classes > 1:
-        evidence = f"The model with {difference(report.fit.model, best.remedy.model)} {best.match.describe()}."
-        rows.append(("Do the classes hold under the best remedy?", "Yes" if best.match.holds else "No", evidence))
+    if (
+        report.fit.model.classes > 1
+        and (best := answers.best_remedy(report))
+        and (answer := answers.about_classes(report))
+    ):
+        shown = [best] if (other := answers.unsettling_remedy(report)) in (None, best) else [best, other]
+        evidence = [
+            f"The model with {difference(report.fit.model, one.remedy.model)} {one.match.describe()}."
+            for one in shown
+            if one and one.remedy and one.match
+        ]
+        rows.append(("Do the classes survive a better model?", answer.headline, " ".join(evidence)))
     rows += about_gaps(report.gaps, "the classes") if report.gaps else ()
     note = "Whether the classes are needed, and whether they are stable, was not tested." * bool(report.gaps)
     return [answers_table(rows, note)] * bool(rows)

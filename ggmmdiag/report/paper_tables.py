@@ -92,7 +92,7 @@ def curves(overview: Overview) -> Table:
     decimals = decimals_for(pd.concat([table["upper"] - table["lower"] for table in values.values()]).median() / 2)
     rows = []
     for place, group in enumerate(groups):
-        rows += [[capitalised(group), *[""] * model.classes]] * (len(groups) > 1)
+        rows += [[group, *[""] * model.classes]] * (len(groups) > 1)
         for j, time in enumerate(times):
             cells = [_with_limits(values[k, place].iloc[j], decimals) for k in fit.class_shares.index]
             rows.append([INDENT * (len(groups) > 1) + as_typed(time), *cells])
@@ -140,8 +140,8 @@ def estimates(fit: Fit, level: float) -> Table:
 def _parameter(group: str, rest: str, fit: Fit) -> str:
     """A parameter as the label of a row. The coefficients of the curve go by their terms alone."""
     if group in ("mean", "membership"):
-        term = capitalised(column_in_words(rest[1:], fit.model.labels).removeprefix("the "))
-        return term if group == "mean" else f"Log odds of membership: {term.replace('Intercept', 'intercept')}"
+        term = column_in_words(rest[1:], fit.model.labels).replace("the intercept", "Intercept")
+        return term if group == "mean" else f"Log odds of membership: {term}"
     return capitalised(parameter(group + rest, fit.model.labels).removeprefix("the "))
 
 
@@ -203,7 +203,7 @@ def distal(results: Sequence[Distal], fit: Fit) -> Table:
         name, table, by_level = column_in_words(result.outcome, labels), result.table.reset_index(), result.by_level
         factor, unit = (100, "%") if result.categories else (1, "mean")
         decimals = 1 if result.categories else decimals_for(table["se"].median())
-        label = capitalised(name) + (f" = {as_typed(result.categories[1])}" if result.kind == "probability" else "")
+        label = name + (f" = {as_typed(result.categories[1])}" if result.kind == "probability" else "")
         test = [f"{rounded(result.statistic, 2)} ({result.df})", journal_p(result.pvalue)]
         keys = ["category"] * (result.kind == "share")
         lines = [(INDENT + as_typed(key[0]), part) for key, part in table.groupby(keys, sort=False)] if keys else []
@@ -214,7 +214,7 @@ def distal(results: Sequence[Distal], fit: Fit) -> Table:
             cells = [_with_limits(factor * row, decimals) for row in part[["estimate", "lower", "upper"]].to_numpy()]
             rows.append([words, *(cells or [""] * fit.model.classes), *(test if place == 0 else ["", ""])])
         if covariates := result._curves.design.columns:
-            adjusted.append(f"{capitalised(name)} is averaged over {joined(map(fit.model.label, covariates))}.")
+            adjusted.append(f"The estimates of {name} are averaged over {joined(map(fit.model.label, covariates))}.")
     cells = pd.DataFrame(rows, columns=["Outcome", *map(fit.naming.title, fit.class_shares.index), "χ² (df)", "p"])
     notes = ["In parentheses are 95% confidence intervals."]
     if fit.model.classes > 1:
@@ -233,7 +233,7 @@ def predictors(result: Predictors, fit: Fit) -> Table:
     for name, ratio, lower, upper, pvalue in result.odds_ratios.itertuples():
         _, k, term = _NAME.findall(name)[0]
         rows += [[f"{fit.naming.title(int(k))} vs {fit.naming.title(result.reference)}", "", "", ""]] * (k != last)
-        words, decimals = capitalised(column_in_words(term[1:], fit.model.labels)), max(decimals_for(upper - lower), 2)
+        words, decimals = column_in_words(term[1:], fit.model.labels), max(decimals_for(upper - lower), 2)
         rows.append([INDENT + words, rounded(ratio, decimals), interval(lower, upper, decimals), journal_p(pvalue)])
         last = k
     note = (

@@ -6,7 +6,6 @@ of all.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -97,12 +96,12 @@ def with_members_seen(curves: pd.DataFrame, fit: Fit, groups: np.ndarray | None 
     return curves.assign(members=members, thin=thin)
 
 
-def landmark_times(panel: Panel, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> np.ndarray:
-    """Times at which a table can give the curves: by default an early, a middle and a late one.
+def landmark_times(panel: Panel) -> np.ndarray:
+    """An early, a middle and a late time, at which a table can give the curves.
 
     They are waves if the subjects share their times. Otherwise they are round numbers within the times that were seen.
     """
-    times = np.unique(np.quantile(panel.time, quantiles, method="nearest"))
+    times = np.unique(np.quantile(panel.time, [0.05, 0.5, 0.95], method="nearest"))
     if panel.shared_times or len(times) == 1:
         return times
     step = 10.0 ** math.floor(math.log10(np.ptp(times) / 10))
@@ -111,9 +110,14 @@ def landmark_times(panel: Panel, quantiles: Sequence[float] = (0.05, 0.5, 0.95))
 
 
 def table_times(panel: Panel) -> np.ndarray:
-    """Every wave if they are few, and otherwise five landmarks."""
-    is_few = panel.shared_times and len(panel.times) <= _MOST_WAVES
-    return panel.times if is_few else landmark_times(panel, (0, 0.25, 0.5, 0.75, 0.95 + 0.05 * panel.shared_times))
+    """Every wave if they are few, or else five of them. Without waves, about five round times, evenly spaced."""
+    if panel.shared_times or len(panel.times) == 1:
+        places = np.linspace(0, len(panel.times) - 1, 5).round().astype(int)
+        return panel.times if len(panel.times) <= _MOST_WAVES else panel.times[places]
+    first, last = panel.times[0], max(np.quantile(panel.time, 0.95), panel.times[1])
+    steps = 10.0 ** math.floor(math.log10((last - first) / 5)) * np.array([1, 2, 2.5, 5, 10])
+    step = steps[steps >= (last - first) / 5.5][0]
+    return (step * np.arange(math.ceil(first / step), last // step + 1)).round(12)
 
 
 def worst_subjects(sample: Sample, count: int) -> pd.DataFrame:
