@@ -20,7 +20,8 @@ DOCS = ROOT / "docs"
 def examples(page):
     blocks = re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), flags=re.M | re.S)
     if page.name == "paper.md":
-        rows = [line.split("|") for line in page.read_text(encoding="utf-8").splitlines() if line.startswith("| ")]
+        checklist = page.read_text(encoding="utf-8").partition("## The GRoLTS checklist")[2]
+        rows = [line.split("|") for line in checklist.splitlines() if line.startswith("| ")]
         blocks += [call for cells in rows for call in re.findall(r"`(.+?)`", cells[-2])]
     return blocks
 

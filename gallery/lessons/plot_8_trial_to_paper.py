@@ -97,7 +97,6 @@ print("\n".join("{:<12}{:<20}{:>7}{:>12}{:>18}{:>7}".format(*row) for row in row
 # ``figures`` has the paper's first figure as PDF, SVG and PNG.
 
 picture = imread(folder / "figures" / "classes.png")
-scratch.cleanup()
 Figure(figsize=(6.5, 4.7)).add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[]).imshow(picture).get_figure()
 
 # %%
@@ -106,5 +105,25 @@ Figure(figsize=(6.5, 4.7)).add_axes((0, 0, 1, 1), frameon=False, xticks=[], ytic
 # - **Read the methods paragraph**, and add the unit of time, why visits are missing, and the models that you compared
 #   in the first step.
 # - **A class is not known at baseline.** It is estimated from the very outcomes that therapy changes. So the effect in
-#   a class rests on the model, which is why it was checked first. The effect in the whole trial, from the same command
-#   with ``check`` and ``--classes 1``, rests on the randomisation. Report that too.
+#   a class rests on the model, which is why it was checked first. The effect in the whole trial rests on the
+#   randomisation, so report that too.
+#
+# Exercises
+# ---------
+# 1. Estimate the effect at 8 months in the whole trial, with one class. Why does it lie between those of the classes?
+# 2. Test whether the two classes change at the same rate under usual care.
+#
+# Answers
+# -------
+# 1. It is about their average, weighted by the classes' shares. One class does not fit these data, so ask for standard
+#    errors that hold even then.
+
+run("""ggmmdiag check trial.csv --wide m0-m8 --times 0 2 4 6 8 --formula "y ~ t + t:arm" --simulations 0
+       --se sandwich --contrast arm --contrast-at 8""")
+
+# %%
+# 2. The coefficients of ``t`` are the slopes under usual care.
+
+run("""ggmmdiag check trial.csv --wide m0-m8 --times 0 2 4 6 8 --formula "y ~ t + t:arm" --simulations 0
+       --classes 2 --test "mean[1].t = mean[2].t" -o paper.tex""")
+scratch.cleanup()
