@@ -55,7 +55,7 @@ class BruteForce:
         inside = special.ndtr((high - mean) / sd) - special.ndtr((low - mean) / sd)
         return np.where(low == high, np.exp(-(((y - mean) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi)), inside)
 
-    def _chances(self, y, eta, rows, k, f):
+    def _chances(self, y, eta, rows, k, f=1.0):
         """The probability of y given η and f, or its density where a censored value is exact."""
         options = self.options
         if self.kind == "censored":

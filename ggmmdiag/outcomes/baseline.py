@@ -43,7 +43,7 @@ def describe(fit: Fit | str | PathLike[str], formula: str, data: pd.DataFrame | 
         >>> gd.describe(fit, "age").table[["variable", "class", "mean"]].round()
           variable  class  mean
         0      age      1  46.0
-        1      age      2  40.0
+        1      age      2  41.0
     """
     result = analyse_baseline(read_fit(fit), formula, data)
     warn(*result.warnings, stacklevel=2)

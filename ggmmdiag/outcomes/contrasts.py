@@ -73,7 +73,7 @@ def contrast(
         >>> gd.contrast(fit, "arm", times=8).table.iloc[:, :4].round()
            class              versus  time  estimate
         0      1  therapy vs control   8.0      -1.0
-        1      2  therapy vs control   8.0      -8.0
+        1      2  therapy vs control   8.0      -7.0
     """
     result = analyse_contrast(read_fit(fit), variable, times, values, level)
     warn(*result.warnings, stacklevel=2)

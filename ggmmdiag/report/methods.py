@@ -45,11 +45,11 @@ def paragraph(report: "Report", given: "Report | None" = None, search: str = "",
     fit = report.fit
     sentences = [*_sample(fit), *_times(fit), *_outcome(fit), *_missing(fit), *_survey(fit)]
     if given:
-        sentences += models_in_words.specification(given.fit, "The initial model was")
+        sentences += models_in_words.specification(given.fit.model, "The initial model was", given.fit.naming)
         sentences += _second_search(given)
-        sentences += [*_checks(given), search, *models_in_words.specification(fit, "The final model was")]
+        sentences += [*_checks(given), search, *models_in_words.specification(fit.model, "The final model was", fit.naming)]
     else:
-        sentences += models_in_words.specification(fit, "The model was")
+        sentences += models_in_words.specification(fit.model, "The model was", fit.naming)
     sentences += [*_estimation(fit), *_second_search(report), *_classes(fit)]
     sentences += _verdict(report, "the final model") if given else _checks(report)
     sentences += [search] if search and not given else _remedies(report) if not search else []

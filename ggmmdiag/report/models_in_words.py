@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from core_fit import (
     BoxCox,
-    Fit,
+    ClassNames,
     GrowthMixture,
     Priors,
     Spline,
@@ -43,9 +43,9 @@ _PROCESSES = {
 }
 
 
-def specification(fit: Fit, lead: str) -> Iterator[str]:
+def specification(model: GrowthMixture, lead: str, naming: ClassNames | None = None) -> Iterator[str]:
     """The sentences that specify the model. `lead` starts the first, as "The model was" does."""
-    model, mixture = fit.model, fit.model.classes > 1
+    naming, mixture = naming or ClassNames(), model.classes > 1
     kind = "growth mixture model" if model.panel.random_terms else "latent class growth model"
     what = f"{kind} with {plural(model.classes, 'class')}" if mixture else "growth model with one class"
     curve = _terms(model, model.formula, "formula") or "no terms"
@@ -61,7 +61,7 @@ def specification(fit: Fit, lead: str) -> Iterator[str]:
     if mixture and model.panel.columns_of("membership"):
         yield (
             f"Class membership followed a multinomial logit with {_terms(model, model.membership, 'membership')}, "
-            f"estimated in one step with the classes, with {fit.naming.listed([model.classes])} as the reference."
+            f"estimated in one step with the classes, with {naming.listed([model.classes])} as the reference."
         )
     if event := model.survival:
         terms = joined(["the class"] * mixture + terms_in_words(event.covariates or None, "common", model.labels))

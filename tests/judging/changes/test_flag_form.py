@@ -45,6 +45,7 @@ CHANGES = [
     *(Change.set(formula="died ~ t", family=one) for one in ("binary", gd.Binary("probit"), gd.Ordinal("probit"))),
     Change.set(formula="n ~ t", family=gd.Poisson(zero="-1+t")),
     Change.set(formula="n ~ t", family=gd.NegativeBinomial(zero="1", exposure="end")),
+    Change.set(own_variance=True, outliers=True),
     Change.set(weights="end", cluster="id", strata="died"),
 ]
 

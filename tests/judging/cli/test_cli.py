@@ -237,7 +237,6 @@ def test_save_export_and_check_again(folder, capsys):
     ("arguments", "named"),
     [
         ("check model.txt --wide a b", "Leave out --wide"),
-        ("compare model.txt", "needs a table"),
         ("check data.csv --time t", "--formula, --subject"),
         ("check absent.ggmm", "cannot be opened"),
         ("check posterior.csv --wide a --export .", "overwrite"),

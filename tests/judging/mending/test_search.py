@@ -187,7 +187,7 @@ def at_levels(levels, spreads, seed=0):
 
 def test_a_handful_of_outliers_is_not_announced_as_a_missing_class():
     fit = quiet_fit(model(at_levels([0] * 28 + [30] * 2, [1] * 30), random="1"))
-    mending = gd.mend(fit, keep=(*PLAIN, "transform"), **QUICK)
+    mending = gd.mend(fit, keep=(*PLAIN, "transform", "own_variance", "outliers"), **QUICK)
     assert mending.conclusion == "more"
     assert mending.sentence.endswith("But one of them holds under five subjects, who may only be outliers.")
     assert any("has only 2 of the subjects" in note for note in mending.notes)

@@ -39,7 +39,10 @@ def report():
 
 def test_the_files_hold_the_tables(report, tmp_path):
     paths = report.export(tmp_path / "new" / "tables")
+    *paths, estimates, curves = paths
     assert [path.stem for path in paths] == ["posterior", "level1", "level2", "distances", "variogram", "spread"]
+    assert pd.read_csv(estimates)["estimate"].to_numpy() == pytest.approx(report.fit.params.to_numpy())
+    assert pd.read_csv(curves)["mean"].to_numpy() == pytest.approx(report.tables.trajectories()["mean"])
     posterior, *others = map(pd.read_csv, paths)
     assert posterior["subject"].tolist() == [f"'{subject}" for subject in report.fit.posterior.index]
     assert posterior[["class_1", "class_2"]].to_numpy() == pytest.approx(report.fit.posterior.to_numpy())

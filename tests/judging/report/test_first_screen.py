@@ -129,7 +129,7 @@ def test_every_check_has_a_topic_even_if_none_names_it():
 
 
 def test_the_page_can_show_every_figure_of_the_plotter(bent):
-    plots = {name for name in dir(bent.plot) if not name.startswith("_")}
+    plots = {name for name in dir(bent.plot) if not name.startswith("_")} - {"classes"}  # That is for print.
     captions = _environment().get_template("captions.html").module
     assert plots <= {name for name in figures._ALT if hasattr(captions, name)}
 

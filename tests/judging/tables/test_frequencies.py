@@ -116,8 +116,8 @@ def test_categories_keep_their_names_as_text(rated, tmp_path):
         figure.savefig(io.BytesIO(), dpi=20)  # As mathematics, $x^$ cannot be drawn.
         assert any(NAMES[1] in text.get_text() for text in figure.findobj(Text))
     paths = rated.export(tmp_path)
-    assert [path.stem for path in paths[4:]] == ["variogram", "category_shares"]
-    written = pd.read_csv(paths[-1])
+    assert [path.stem for path in paths[4:]] == ["variogram", "category_shares", "estimates", "curves"]
+    written = pd.read_csv(paths[5])
     assert f"'{NAMES[1]}" in set(written["category"])
     assert written["upper"].to_numpy() == pytest.approx(rated.tables.category_shares()["upper"])
 
