@@ -27,7 +27,7 @@ from .data.survival import Survival
 from .data.ties import ConstantVisits, binary_sentence, constant_visits, unchanging_subjects
 from .families import GED, Binary, Censored, NegativeBinomial, Ordinal, Poisson, Quantile, SkewNormal, SkewT
 from .families.latent import Residuals
-from .families.score_terms import Hermite, PolynomialSums, Scores, VisitTerms
+from .families.score_terms import Hermite, PolynomialSums, Scores, ScoreTerms, VisitTerms
 from .families.uneven import has_visits_to_spare
 from .formulas import Design, columns_of, parse_formula, parse_terms, quote
 from .formulas.editing import edit_terms, terms_in
@@ -56,6 +56,8 @@ from .model import (
     with_origin,
     with_se,
 )
+from .problem.joint_scores import Crossed, PairTerms, joint_terms
+from .problem.joint_specification import BETWEEN_OUTCOMES, OF_OUTCOME, one_or_each, without_defaults
 from .problem.ordering import read_order
 from .problem.places import Lines
 from .problem.solution import Solution
@@ -76,6 +78,7 @@ from .results.internals import (
     scores_and_covariance,
     standardised_means,
 )
+from .results.joint_fit import RELATIONS, stacked
 from .results.mcmc_fit import MCMCFit
 from .results.ml_fit import starts_at_maximum
 from .results.naming import ClassNames, checked_labels

@@ -25,6 +25,7 @@ from .model import GrowthMixture, origin_of, with_origin
 from .problem.undetermined import about_absences, separations
 from .results.fit import Fit
 from .results.fit_warnings import NO_MAXIMUM, about_data
+from .results.joint_fit import kind_of_fit
 from .results.mcmc_fit import MCMCFit
 from .results.ml_fit import MLFit
 from .results.naming import checked_labels
@@ -37,10 +38,12 @@ _SHORT_GAP = 0.5
 def _old_faults(fit: Fit, saved_format: int) -> Iterator[str]:
     """What a loaded fit must warn of, besides the warnings that it was saved with."""
     panel, is_first = fit.model.panel, saved_format == 1
+    if fit.solution.problem.is_joint:  # No earlier release had several outcomes.
+        return
     yield from panel.reading.warnings()
     yield from [*_summaries_in_terms(fit), *_extreme_membership(fit)] if is_first else panel.survey.warnings()
     # An earlier release did not look for every oddity of the data, such as late entry.
-    yield from (text for text in about_data(panel, fit.solution.problem.family) if text not in fit.warnings)
+    yield from (text for text in about_data(fit.solution.problem) if text not in fit.warnings)
     yield from _degenerate_estimates(fit) if is_first else ()
     yield from _unseen_collapse(fit)
     yield from _short_of_ar1_maximum(fit) if is_first else _missed_step(fit)
@@ -163,6 +166,7 @@ def _fit_of(record: Record) -> Fit:
     model = with_origin(model, record.origin)._with(_labels=checked_labels(record.labels))
     shared = model, solution, record.converged, record.seed, record.warnings, params, record.starts
     if record.sampling is None or draws is None:
-        return MLFit(*shared, Curvature(solution), _blanks=record.blanks, _sandwich=record.sandwich)
+        kind = kind_of_fit(model.outcomes)
+        return kind(*shared, Curvature(solution), _blanks=record.blanks, _sandwich=record.sandwich)
     priors, warmup, divergences, _ = record.sampling
     return MCMCFit(*shared, priors, warmup, divergences, draws, _blanks=record.blanks)

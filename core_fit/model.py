@@ -6,9 +6,9 @@ warnings.
 
 import inspect
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ import pandas as pd
 from .archive.record import Origin
 from .common.errors import MOST_CLASSES, InputError, check_choice, check_integer, check_seed, require_at_most, warn
 from .common.parallel import check_jobs
-from .common.wording import as_code, suggestion
+from .common.wording import as_code, joined, suggestion
 from .data.entry_errors import unchanging_outcome
 from .data.panel import Panel
 from .data.survey import Survey
@@ -28,23 +28,32 @@ from .ml.refit import nearest_maximum
 from .ml.search import maximise, usual_starts
 from .ml.selection import Candidate, Estimate
 from .predict.subject_curves import try_times
+from .problem.joint import build_problem
+from .problem.joint_names import measure_of
+from .problem.joint_specification import as_given, given_for, read_specification, without_defaults
 from .problem.ordering import renumbered_arguments
 from .problem.panel_builder import build_panel
 from .problem.problem import Problem
 from .problem.solution import Solution
-from .problem.specification import Specification, checked_specification
+from .problem.specification import Specification
 from .results.fit import Fit
 from .results.hypotheses import Hypothesis
+from .results.joint_fit import kind_of_fit
 from .results.mcmc_fit import MCMCFit
-from .results.ml_fit import MLFit
 from .transforms import Transform
+
+Value = TypeVar("Value")
+#: One value for all the outcomes, or a dict by outcome.
+ByOutcome: TypeAlias = Value | Mapping[str, Value]
 
 
 class GrowthMixture:
     """A mixture of growth curves. The model is checked when it is made, and never changes.
 
     Args:
-        formula: The outcome, and the terms whose coefficients differ by class: "y ~ t".
+        formula: The outcome, and the terms whose coefficients differ by class: "y ~ t". A list of up to eight gives
+            several outcomes one set of classes. An argument that describes an outcome then takes one value for all,
+            or a dict by outcome, such as family={"cesd": "censored"}.
         data: Long, with one row a visit.
         subject: The column of ids.
         time: The column of times.
@@ -77,6 +86,10 @@ class GrowthMixture:
         own_variance: Whether each subject has a residual variance of its own, so that some scatter more than others.
         outliers: Whether any single visit may be an outlier; `fit.outliers` then says which. This and `own_variance`
             need the normal or the censored family, and all classes share their parameters.
+        between_outcomes: How several outcomes are related within a class: "none"; "random", where their random effects
+            covary; or "full", where the errors of one visit do too. The last two need normal outcomes, with any
+            transform. The default is "random" if they allow it, and otherwise "none".
+        known: A subject-level column with the number of the class where that is known, and otherwise missing.
 
     Each argument is also an attribute.
 
@@ -95,33 +108,35 @@ class GrowthMixture:
 
     def __init__(
         self,
-        formula: str,
+        formula: str | Sequence[str],
         data: pd.DataFrame,
         *,
         subject: str,
         time: str,
         classes: int = 1,
-        common: str | None = None,
-        random: str | None = None,
+        common: ByOutcome[str | None] = None,
+        random: ByOutcome[str | None] = None,
         membership: str = "1",
-        random_cov: str = "full",
-        random_by_class: bool | str | Sequence[Sequence[int]] = False,
-        residual_cov: str = "constant",
-        residual_by_class: bool | Sequence[Sequence[int]] = False,
-        residual_pairs: Sequence[Sequence[float]] | None = None,
+        random_cov: ByOutcome[str] = "full",
+        random_by_class: ByOutcome[bool | str | Sequence[Sequence[int]]] = False,
+        residual_cov: ByOutcome[str] = "constant",
+        residual_by_class: ByOutcome[bool | Sequence[Sequence[int]]] = False,
+        residual_pairs: ByOutcome[Sequence[Sequence[float]] | None] = None,
         fix: Mapping[str, float] | None = None,
         equal: Sequence[Sequence[str]] | None = None,
-        family: str | Family = "normal",
+        family: ByOutcome[str | Family] = "normal",
         survival: Survival | None = None,
-        free_times: Sequence[float] | None = None,
-        process: str | None = None,
-        variance: str | None = None,
-        transform: str | Transform | None = None,
+        free_times: ByOutcome[Sequence[float] | None] = None,
+        process: ByOutcome[str | None] = None,
+        variance: ByOutcome[str | None] = None,
+        transform: ByOutcome[str | Transform | None] = None,
         weights: str | None = None,
         cluster: str | None = None,
         strata: str | None = None,
-        own_variance: bool = False,
-        outliers: bool = False,
+        own_variance: ByOutcome[bool] = False,
+        outliers: ByOutcome[bool] = False,
+        between_outcomes: str | None = None,
+        known: str | None = None,
     ) -> None:
         if not isinstance(data, pd.DataFrame) or data.empty:
             what = "has no rows" if isinstance(data, pd.DataFrame) else f"is a {type(data).__name__}"
@@ -142,7 +157,7 @@ class GrowthMixture:
         self, arguments: dict[str, Any], data: pd.DataFrame, like: Panel | None, keep_weightless: bool = False
     ) -> None:
         """Check the arguments against the data, which no one else may hold. The rest is as in `build_panel`."""
-        spec = checked_specification(**arguments)
+        spec = read_specification(arguments)
         panel, classes, subject = build_panel(data, spec, like, keep_weightless), spec.classes, spec.subject
         if classes > 1 and panel.nsubjects < 2 * classes:
             raise InputError(
@@ -150,9 +165,7 @@ class GrowthMixture:
                 f"class needs at least two. Use at most {max(1, panel.nsubjects // 2)}, and in practice far fewer."
             )
         require_at_most(classes, MOST_CLASSES, "The number of classes", "Use fewer")
-        given = {field.name: getattr(spec, field.name) for field in fields(spec)} | {"random": arguments["random"]}
-        spec = replace(spec, family=spec.family.settled(panel))
-        vars(self).update(_given=given, _data=data, _problem=Problem.build(spec, panel))
+        vars(self).update(_given=as_given(spec, arguments), _data=data, _problem=build_problem(spec, panel))
 
     def __getattr__(self, name: str) -> Any:
         if name in Specification.__dataclass_fields__:
@@ -172,8 +185,23 @@ class GrowthMixture:
 
     @property
     def outcome(self) -> str:
-        """The left side of the formula."""
-        return self.panel.outcome.terms[0]
+        """The left side of the formula; of several, all within a sentence."""
+        return joined(self.outcomes)
+
+    @property
+    def outcomes(self) -> list[str]:
+        """The left side of each formula."""
+        return [one.outcome.terms[0] for one in self.panel.outcomes]
+
+    @property
+    def by_outcome(self) -> dict[str, "GrowthMixture"]:
+        """Each outcome's model by itself. Not a stable interface."""
+        if not self._problem.is_joint:
+            return {self.outcome: self}
+        return {
+            name: self._with(_problem=problem, _origin=None, _given=given_for(name, problem.spec, self._given))
+            for name, problem in zip(self.outcomes, self._problem.each, strict=True)
+        }
 
     @property
     def panel(self) -> Panel:
@@ -187,12 +215,14 @@ class GrowthMixture:
 
     def label(self, column: str) -> str:
         """What a text or a figure calls a column or the outcome. Not a stable interface."""
+        if self._problem.is_joint and column == self.outcome:
+            return joined(map(self.label, self.outcomes))
         return self._labels.get(column, column)
 
     @property
     def measure(self) -> str:
         """What its likelihood gives the outcome, such as "a density". Only models that agree in it can be compared."""
-        return self._problem.family.measure(self.panel.y)
+        return measure_of(self._problem, self.panel.y)
 
     @property
     def param_names(self) -> list[str]:
@@ -301,7 +331,7 @@ class GrowthMixture:
         """
         spec = self._problem.spec.with_classes(check_integer(classes, "classes", 1))
         names = "classes", "random_by_class", "residual_by_class", "fix", "equal"
-        return {name: _thawed(getattr(spec, name)) for name in names}
+        return {name: _thawed(without_defaults(name, getattr(spec, name))) for name in names}
 
     def _renumbered(self, order: np.ndarray) -> "GrowthMixture":
         """The same model with class k as the former order[k], from 0. The data are not read again."""
@@ -344,26 +374,19 @@ def estimate(
     se: str | None = None,
 ) -> Fit:
     """What `model.fit` returns, for work on the user's behalf: the warnings stay in the fit, and are not raised."""
-    family = model._problem.family
-    method = check_choice(method or family.methods[0], "method", ["ml", "mcmc"])
-    if method == "mcmc" and (uneven := model._problem.uneven):
-        raise InputError(f'{uneven.arguments} cannot be fitted with method="mcmc". Use "ml", or family="t".')
-    if method not in family.methods:
-        raise InputError(
-            f'family={as_code(family)} cannot be fitted with method="{method}". Use "{family.methods[0]}".'
-        )
+    method = _checked_method(model._problem, method)
     check_jobs(n_jobs)
     sandwich = _wants_sandwich(se, method, model.panel.survey)
     starts = None if starts is None else check_integer(starts, "starts", 1)
     seed, problem = check_seed(seed), model._problem
     problem.require_enough_rows()
-    for error in unchanging_outcome(model.panel):
+    for error in (error for one in model.panel.outcomes for error in unchanging_outcome(one)):
         raise InputError(error.warning)
     options: dict[str, Any] = {"starts": starts, "seed": seed, "n_jobs": n_jobs, "progress": progress}
     if method == "ml":
         if any(value is not None for value in (chains, draws, warmup, priors)):
             raise InputError('chains, draws, warmup and priors belong to MCMC. Add method="mcmc", or leave them out.')
-        fit = MLFit.at_maximum(model, maximise(problem, model.panel.y, **options), seed)
+        fit = kind_of_fit(model.outcomes).at_maximum(model, maximise(problem, model.panel.y, **options), seed)
         return replace(fit, _sandwich=sandwich)
 
     if not isinstance(priors := Priors() if priors is None else priors, Priors):
@@ -377,9 +400,25 @@ def estimate(
     )
 
 
+def _checked_method(problem: Problem, method: str | None) -> str:
+    """The method that was asked for or else the model's own, unless the model cannot be fitted by it."""
+    if problem.is_joint or problem.panel.known:
+        if check_choice(method or "ml", "method", ["ml", "mcmc"]) == "mcmc":
+            refuse_unsupported(problem)
+        return "ml"
+    family, method = problem.family, check_choice(method or problem.methods[0], "method", ["ml", "mcmc"])
+    if method == "mcmc" and (uneven := problem.uneven):
+        raise InputError(f'{uneven.arguments} cannot be fitted with method="mcmc". Use "ml", or family="t".')
+    if method not in family.methods:
+        raise InputError(
+            f'family={as_code(family)} cannot be fitted with method="{method}". Use "{family.methods[0]}".'
+        )
+    return method
+
+
 def at_values(model: GrowthMixture, params: Mapping[str, float] | pd.Series) -> Fit:
     """What `model.at` returns, without raising its warnings."""
-    return MLFit.at_values(model, model._problem.read(params))
+    return kind_of_fit(model.outcomes).at_values(model, model._problem.read(params))
 
 
 def _wants_sandwich(se: str | None, method: str, survey: Survey) -> bool:
@@ -415,7 +454,7 @@ def polish(model: GrowthMixture, params: Mapping[str, float] | pd.Series, notes:
     """
     problem = model._problem
     maximum = nearest_maximum(problem, problem.read(params, admissible=False), model.panel.y)
-    fit = MLFit.at_maximum(model, maximum, seed=0)
+    fit = kind_of_fit(model.outcomes).at_maximum(model, maximum, seed=0)
     return replace(fit, warnings=(*notes, *fit.warnings))
 
 
@@ -426,7 +465,7 @@ def candidate_of(model: GrowthMixture, like: Solution | None = None) -> Candidat
 
 def fit_of(model: GrowthMixture, found: Estimate, seed: int) -> Fit | None:
     """The fit, as users see it, at a maximum that an `Engine` found. None if it found none."""
-    return found.maximum and MLFit.at_maximum(model, found.maximum, seed)
+    return found.maximum and kind_of_fit(model.outcomes).at_maximum(model, found.maximum, seed)
 
 
 def can_be_sampled(model: GrowthMixture) -> bool:
@@ -435,7 +474,7 @@ def can_be_sampled(model: GrowthMixture) -> bool:
         refuse_unsupported(model._problem)
     except InputError:
         return False
-    return "mcmc" in model._problem.family.methods and not model.panel.survey.is_complex
+    return "mcmc" in model._problem.methods and not model.panel.survey.is_complex
 
 
 def with_origin(model: GrowthMixture, origin: Origin | None) -> GrowthMixture:
@@ -457,7 +496,7 @@ def _thawed(value: Any) -> Any:
     """A copy in the form that the user gave: lists for tuples."""
     if isinstance(value, tuple):
         return [_thawed(item) for item in value]
-    return dict(value) if isinstance(value, dict) else value
+    return {key: _thawed(item) for key, item in value.items()} if isinstance(value, dict) else value
 
 
 def announce(fit: Fit) -> Fit:

@@ -106,6 +106,8 @@ FRAMINGHAM = {"common": "sex + age"}
 OCCASIONS = {"formula": "np.log(y) ~ 0 + C(t)", "random": "0", "residual_cov": "unstructured"}
 POISSON, CESD = {"family": "poisson", "random": "0"}, {"formula": "CESD ~ t", "random": "1"}
 BROWNIAN = {"process": "brownian"}
+LIVER = {"formula": ["y ~ t", "albumin ~ t"]}
+AGEING = {"formula": ["MMSE ~ t", "CESD ~ t"], "transform": "spline", "between_outcomes": "none"}
 BY_CLASS = {"random_by_class": True, "residual_by_class": True}
 
 #: name: (data, arguments, log-likelihood, parameters), from lcmm 2.2.1, nlme, OpenMx, sn, Mplus, flexmix, pscl,
@@ -174,6 +176,17 @@ MAXIMA = {
     "pbc outliers": (pbc_visits(6), {**BROWNIAN, "outliers": True}, -1112.5777, 10),
     "pbc both": (pbc_visits(4), {**BROWNIAN, "own_variance": True, "outliers": True}, -940.0088, 11),
     "mmse steps": (paquid, {**MMSE, "formula": "MMSE ~ t", "family": Censored(0, 30, 1), "random": "1"}, -4734.1901, 9),
+    "two independent 1": (pbc, {**LIVER, "between_outcomes": "none"}, -2484.7746, 12),
+    "two independent 2": (pbc, {**LIVER, "between_outcomes": "none", "classes": 2}, -2383.9835, 17),
+    "two independent 3": (pbc, {**LIVER, "between_outcomes": "none", "classes": 3}, -2348.2632, 22),
+    "two covarying 1": (pbc, LIVER, -2386.2948, 16),
+    "two covarying 2": (pbc, {**LIVER, "classes": 2}, -2348.1298, 21),
+    "two covarying 3": (pbc, {**LIVER, "classes": 3}, -2327.6325, 26),
+    "two in full 1": (pbc, {**LIVER, "between_outcomes": "full"}, -2383.9648, 17),
+    "two in full 2": (pbc, {**LIVER, "between_outcomes": "full", "classes": 2}, -2345.828, 22),
+    "two splines 1": (paquid, AGEING, -11018.58, 22),
+    "two splines 2": (paquid, {**AGEING, "classes": 2}, -10997.88, 27),
+    "two splines 3": (paquid, {**AGEING, "classes": 3}, -10983.75, 32),
 }
 
 

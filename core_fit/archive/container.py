@@ -22,7 +22,7 @@ FORMAT = 2
 #: `fit.named` and the newest arguments. A fit that has none of these is still written in format 2, which more
 #: releases can open.
 NEWEST_FORMAT = 3
-NEWEST_ARGUMENTS = frozenset({"own_variance", "outliers"})
+NEWEST_ARGUMENTS = frozenset({"own_variance", "outliers", "between_outcomes", "known"})
 MOST_BYTES = 2**30  # Packed or unpacked.
 MOST_RECORD_BYTES = 2**26
 MOST_MEMBERS = 10_000

@@ -32,6 +32,7 @@ from ..mcmc.sampler import posterior_means
 from ..ml.search import START_COLUMNS
 from ..parameters.entries import Spelling
 from ..problem.accuracy import accurate
+from ..problem.joint_specification import OF_OUTCOME
 from ..problem.problem import Problem
 from ..problem.solution import Solution
 from ..transforms import BoxCox, Spline
@@ -48,6 +49,7 @@ OBJECTS: dict[str, Callable[..., Any]] = {
     "survival": Survival,
     "priors": Priors,
 }
+_BY_OUTCOME = "by_outcome"  # The one key under which a dict by outcome is kept, so that it cannot pass for an object.
 
 
 def _write_value(value: Any, argument: str) -> Any:
@@ -59,6 +61,8 @@ def _write_value(value: Any, argument: str) -> Any:
             raise InputError(f"The {argument} {kind} is not one of the package's. Keep fit.params instead.")
         options = {one.name: _write_value(getattr(value, one.name), one.name) for one in fields(value) if one.init}
         return options if name == argument else {"name": name, **options}
+    if isinstance(value, Mapping) and argument in OF_OUTCOME:
+        return {_BY_OUTCOME: {name: _write_value(one, argument) for name, one in value.items()}}
     if isinstance(value, Mapping):  # Numbers by the names of parameters.
         return {name: int(item) if isinstance(item, numbers.Integral) else float(item) for name, item in value.items()}
     return value
@@ -66,6 +70,8 @@ def _write_value(value: Any, argument: str) -> Any:
 
 def _read_value(value: Any, argument: str) -> Any:
     """The value that `_write_value` wrote."""
+    if isinstance(value, dict) and argument in OF_OUTCOME and _BY_OUTCOME in value:
+        return {name: _read_value(one, argument) for name, one in value[_BY_OUTCOME].items()}
     if not isinstance(value, dict) or not (argument in OBJECTS or isinstance(value.get("name"), str)):
         return value
     options = dict(value)
@@ -206,7 +212,7 @@ class Record:
         # An estimate on a bound may lie a rounding error beyond it.
         params = problem.read(self.params, admissible=False)
         solution = accurate(Solution(problem, problem.entries(params), problem.panel.y))
-        drift = problem.family.numerics.drift * problem.panel.nsubjects * (self.version != _installed_version())
+        drift = problem.numerics.drift * problem.panel.nsubjects * (self.version != _installed_version())
         if not abs(solution.llf - self.llf) <= 1e-3 + 1e-8 * abs(solution.llf) + drift:
             raise _Mismatch(f"its data and estimates give a log-likelihood of {solution.llf:.3f}, not {self.llf:.3f}")
         draws = _checked_draws(self.sampling.draws, list(self.params), problem, params) if self.sampling else None

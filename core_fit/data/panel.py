@@ -17,6 +17,7 @@ from ..common.wording import counted, listing
 from ..formulas import Design
 from ..formulas.design import typical_root
 from ..formulas.reading import Reading
+from .known_classes import KnownClasses
 from .outcome_kinds import Labels
 from .rows import Rows, subject_values, varying
 from .survey import Survey
@@ -103,6 +104,12 @@ class Panel:
     exposure: str | None = None  # The column whose logarithm is added to the curves.
     labels: Labels | None = None  # Of an outcome that is not numbers in the user's data. `frame` has the numbers.
     designs: DesignsInUse = field(default_factory=DesignsInUse)
+    known: KnownClasses | None = None
+
+    @property
+    def outcomes(self) -> tuple["Panel", ...]:
+        """A panel for each outcome."""
+        return (self,)
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -157,6 +164,11 @@ class Panel:
         exposure, follow_up = (self.exposure,) if self.exposure else (), self.events.columns if self.events else ()
         used = self.subject_column, self.time_column, *terms, *exposure, *self.survey.columns.values(), *follow_up
         return list(dict.fromkeys(used))
+
+    @property
+    def saved_columns(self) -> list[str]:
+        """`columns`, and that of any known classes, which may have blanks."""
+        return [*self.columns, *([self.known.column] if self.known else [])]
 
     @cached_property
     def offset(self) -> np.ndarray | float:

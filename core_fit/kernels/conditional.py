@@ -36,6 +36,8 @@ def conditional(
         PRODUCTS       (Θ P x)[t]    from Θ P x = x − Z N'N Z'Θ⁻¹x; for x = r, the predicted error
         PRODUCTS + 1   (P x)[t]      and the same two again for x = d
 
+    If `rows` has q fields more, they get Θ⁻¹Z.
+
     In the loops, `plain` is an element of N Z' and `weighted` one of N Z'Θ⁻¹.
 
     Shapes: `entries` (K, entries) and `offsets` (n + 1,), each subject's first row, are read. `rows` (fields, K, N),
@@ -86,6 +88,8 @@ def conditional(
                     for e in range(m - q - 1):
                         out[PRODUCTS + 2 * e, t] -= plain * image[j, q + e]
                         out[PRODUCTS + 2 * e + 1, t] -= weighted * image[j, q + e]
+                for field in range(PRODUCTS + 2 * (m - q - 1), rows.shape[0]):
+                    out[field, t] = solved[t, field - rows.shape[0] + q]
                 out[DIAGONAL, t] = diagonal
                 out[NEIGHBOUR, t] = neighbour
                 out[UNCERTAINTY, t] = uncertainty

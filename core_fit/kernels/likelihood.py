@@ -2,7 +2,7 @@
 
 A subject with class probabilities π_k and density f_k in class k adds log Σ_k π_k f_k. Given the class, the parts of a
 model are independent, so f_k is the product of their densities. This module knows a part only as a plug-in
-(`layout.PART`): `outcome` and `follow_up` have the two kinds.
+(`layout.PART`): `outcome`, `covarying`, `given` and `follow_up` have the kinds.
 """
 
 import numpy as np

@@ -30,6 +30,11 @@ def _axes(kind: Any) -> dict[str, list[str]]:
     return {name: get_args(hint)[1].split(", ") for name, hint in kind.__annotations__.items() if get_args(hint)}
 
 
+def axes_of(kind: Any) -> set[str]:
+    """The axes of a kind of named tuple whose sizes `allocate` must be told."""
+    return {axis for axes in _axes(kind).values() for axis in axes if not axis.isdigit()} - {"lane"}
+
+
 @cache
 def type_of(kind: Any) -> Any:
     """The numba type of a kind of named tuple. An array holds floats, unless its annotation ends in another type."""

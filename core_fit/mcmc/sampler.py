@@ -38,6 +38,9 @@ class Run(NamedTuple):
 
 def refuse_unsupported(problem: Problem) -> None:
     """Raise an `InputError` for a model that the sampler cannot fit."""
+    if problem.is_joint or problem.panel.known:
+        what = "Several outcomes" if problem.is_joint else "Known classes"
+        raise InputError(f'{what} cannot be fitted by MCMC. Use method="ml".')
     if problem.panel.events:
         raise InputError(
             "survival cannot be fitted by MCMC, as its baseline hazard is profiled out. "

@@ -27,7 +27,7 @@ _PROMOTED = 3
 
 def same_maximum(problem: Problem) -> float:
     """`_SAME_MAXIMUM`, or more in a family whose climbs end within its numerical error of the top."""
-    return max(_SAME_MAXIMUM, 5 * problem.family.numerics.settled)
+    return max(_SAME_MAXIMUM, 5 * problem.numerics.settled)
 
 
 class Attempt(NamedTuple):
@@ -126,7 +126,8 @@ def explore(coordinates: Coordinates, y: np.ndarray, start: Start) -> Attempt:
     optimiser = Optimiser(coordinates, y)
     x, taken = coordinates.locate(start.entries, start.margin), 0
     if start.allowed is not None:
-        optimiser.likelihood.restrict(start.allowed)
+        known = coordinates.problem.known
+        optimiser.likelihood.restrict(start.allowed if known is None else start.allowed | known)
         settled = optimiser.climb(x, 0.01 * len(start.allowed.T), max(12, len(x) // 2))
         optimiser.likelihood.restrict(None)
         x, taken = settled.x, settled.iterations
@@ -183,7 +184,7 @@ def integrate_finely(
     while True:
         best = best_of(attempts)
         problem = accurate(coordinates.solution(best.point.x, y)).problem
-        has_enough = len(problem.outcome.blocks.nodes) <= len(coordinates.problem.outcome.blocks.nodes)
+        has_enough = problem.node_count <= coordinates.problem.node_count
         if has_enough or best.status != "finished":
             return coordinates, attempts
         coordinates = Coordinates(problem)

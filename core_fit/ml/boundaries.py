@@ -14,6 +14,7 @@ from ..common.wording import listing
 from ..kernels.coordinates import MOST_DEGREES
 from ..optimise.coordinates import pieces_of
 from ..parameters.entries import Kind, Spelling, respelled, suffix_for
+from ..problem.joint_names import about_outcome, names_among_all
 from ..problem.problem import Problem
 from ..problem.solution import Solution
 from ..problem.undetermined import Boundary, separations
@@ -28,12 +29,44 @@ _DWARFED = 1e-3  # A spline's unit variance, as a share of the variance within s
 
 def boundaries_of(solution: Solution) -> list[Boundary]:
     """Every way in which the estimates lie on an edge. A parameter that one of them explains gets no second."""
+    found = _of_outcomes(solution) if solution.problem.is_joint else _of_outcome(solution)
+    return [*found, *_infinite_hazards(solution), *separations(solution)]
+
+
+def _of_outcomes(solution: Solution) -> list[Boundary]:
+    """Those of each of several outcomes, under the names that they have among all, and those between them."""
+    problem, found = solution.problem, []
+    for j, one in enumerate(solution.outcomes):
+        names = names_among_all(problem, j)
+        for text, own in _of_outcome(one):
+            found.append(Boundary(text and about_outcome(problem, j, text), tuple(names[n] for n in own if n in names)))
+    params, names_of_all, at_bound = problem.params(solution.entries), problem.table.names, _named(found)
+    is_explained = any("is singular" in text for text, _ in found)
+    for piece in pieces_of(problem):
+        variances = [names_of_all[i] for i in np.diag(piece.params) if i >= 0]
+        if len({problem.spec.split(name)[0] for name in variances}) < 2:
+            continue
+        zero = np.array([i >= 0 and names_of_all[i] in at_bound for i in np.diag(piece.params)])
+        tied = (names_of_all[i] for i in piece.params[zero].ravel() if i >= 0)
+        found.append(Boundary("", tuple(name for name in tied if name not in at_bound)))
+        least = min(one.outcome.scales.negligible / one.outcome.scales.total for one in problem.each)
+        if (np.linalg.eigvalsh(piece.whitened(params)) < least).sum() > zero.sum() and not is_explained:
+            text = (
+                f"The covariance matrix of {listing(variances, 4)} is singular: one outcome's terms follow from those "
+                "of the others (with two terms, a correlation of ±1). The fit is valid, and simpler than the model. "
+                "Drop a term from an outcome's random."
+            )
+            found.append(Boundary(text))
+    return found
+
+
+def _of_outcome(solution: Solution) -> list[Boundary]:
     found = list(_infinite_in_classes(solution)) if solution.problem.link else []
     found += _infinite_at_visits(solution, _named(found)) if solution.problem.link else []
     found += _no_outliers(solution) if solution.problem.spec.outliers else []
     found += [*_variances(solution, _named(found)), *_unit_variance(solution)]
     scalars = [boundary for boundary in _scalars(solution) if _named(found).isdisjoint(boundary.names)]
-    return [*found, *scalars, *separations(solution)]
+    return [*found, *scalars]
 
 
 def _named(boundaries: list[Boundary]) -> set[str]:
@@ -278,11 +311,16 @@ def _scalars(solution: Solution) -> Iterator[Boundary]:
                 f"{name!r} is at its upper bound, ν = {MOST_DEGREES:,.0f}: the tails are no heavier than normal ones. "
                 'The "normal" or "skew_normal" family fits as well there.'
             )
-        elif name.startswith("hazard[") and abs(value) > 12:
+        else:
+            continue
+        yield Boundary(text, (name,))
+
+
+def _infinite_hazards(solution: Solution) -> Iterator[Boundary]:
+    for name, value in zip(solution.problem.table.names, solution.problem.params(solution.entries), strict=True):
+        if name.startswith("hazard[") and abs(value) > 12:
             text = (
                 f"{name!r} has no finite estimate: a class has no events, or has them all before the other's. "
                 "Compare the survival curves instead, or use fewer classes."
             )
-        else:
-            continue
-        yield Boundary(text, (name,))
+            yield Boundary(text, (name,))

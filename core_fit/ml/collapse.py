@@ -13,6 +13,7 @@ from ..kernels.coordinates import LEAST_DEGREES
 from ..optimise.coordinates import Coordinates
 from ..optimise.optimiser import TIGHT, Optimiser
 from ..parameters.entries import Kind
+from ..problem.joint import JointProblem
 from ..problem.solution import Solution
 
 # A spline that has stretched variances this many times has left the residual variance below rounding error.
@@ -30,13 +31,25 @@ _VARIANCES = "random", "residual", "process", "variance"  # How the names of suc
 
 def has_collapsed(solution: Solution) -> bool:
     """Whether a class owes its likelihood to a spike on a few subjects or a tied value."""
+    if isinstance(problem := solution.problem, JointProblem):
+        return any(map(has_collapsed, solution.outcomes)) or _has_one_error_twice(problem.errors(solution.entries))
     if solution.problem.link and "density" not in solution.problem.link.measure(solution.y):
         return not solution.inflation < _MOST_INFLATION  # A probability cannot grow beyond 1.
     return any(test(solution) for test in (_has_spike, _has_vanishing_variance, _has_vanishing_rows, _is_on_the_way))
 
 
+def _has_one_error_twice(covariances: np.ndarray) -> bool:
+    """Whether some outcomes' errors, with these covariances (K, J, J), determine that of another."""
+    if not covariances.size:
+        return False
+    sd = np.sqrt(np.einsum("kjj->kj", covariances))
+    return not np.linalg.eigvalsh(covariances / sd[:, None] / sd[:, :, None]).min() > 1e-5
+
+
 def copies_under_a_process(solution: Solution) -> int:
     """How many rows repeat the time and the outcome of the row before, in a model whose process fits those exactly."""
+    if solution.problem.is_joint:
+        return sum(map(copies_under_a_process, solution.alone()))
     copies = solution.panel.repeated[1:] & (np.diff(solution.y) == 0)
     return int(copies.sum()) if solution.problem.outcome.process else 0
 

@@ -58,7 +58,7 @@ class Curvature:
     def _axes(self) -> _Axes:
         directions = self.coordinates.free_directions(self.x)
         information = np.nan_to_num(Optimiser(self.coordinates, self.solution.y).information(self.x, directions))
-        if self.solution.problem.family.numerics.smooth:
+        if self.solution.problem.numerics.smooth:
             return _diagonalise(information, directions)
         axes = _diagonalise((information + information.T) / 2, directions)
         if (axes.values < _LEAST_ROUGH).any():
@@ -147,3 +147,20 @@ class Curvature:
         jacobian = self.jacobian(function)
         jacobian[self._moves_freely(jacobian)] = np.nan
         return jacobian @ self._of_kind(kind) @ jacobian.T
+
+
+class OutcomeCurvature(Curvature):
+    """That of a model with several outcomes, for functions of the entries of one: the `cells` of a class's row."""
+
+    def __init__(self, whole: Curvature, solution: Solution, cells: np.ndarray) -> None:
+        self.solution, self.x, self._whole, self._cells = solution, whole.x, whole, cells
+
+    @cached_property
+    def _axes(self) -> _Axes:
+        return self._whole._axes
+
+    def jacobian(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        return self._whole.jacobian(lambda entries: function(entries[:, self._cells]))
+
+    def _of_kind(self, kind: str) -> np.ndarray:
+        return self._whole._of_kind(kind)

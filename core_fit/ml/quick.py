@@ -34,7 +34,7 @@ def quick_fit(problem: Problem, y: np.ndarray, like: Solution | None, seed: int)
     None if the climbs fail, collapse or do not converge.
     """
     problem = roughly(problem)
-    if problem.family.numerics.smooth or problem.link:
+    if all(one.numerics.smooth or one.link for one in problem.each):
         return _best_climb(problem, y, like, seed)
     # A lattice is costly, and a third of its nodes bring a climb near enough to the top.
     if (found := _best_climb(problem.with_accuracy(Accuracy.SAMPLING), y, like, seed)) is None:
@@ -81,10 +81,9 @@ def add_class(problem: Problem, y: np.ndarray, like: Solution, seed: int) -> Sol
 
 def _for_starts(problem: Problem, like: Solution) -> Problem:
     """The problem with rough climbs, and with the rule of integration that a related solution needs."""
-    problem = roughly(problem)
-    return (
-        problem.with_nodes(nodes_for_starts(replace(like, problem=roughly(like.problem)))) if problem.link else problem
-    )
+    if not any(one.link for one in problem.each):
+        return roughly(problem)
+    return roughly(problem).with_nodes(nodes_for_starts(replace(like, problem=roughly(like.problem))))
 
 
 def _single_class(problem: Problem, y: np.ndarray) -> Solution:
@@ -104,6 +103,8 @@ def _best_from(problem: Problem, y: np.ndarray, starts: list[Start]) -> Solution
 
 def _sources_of_local_maxima(problem: Problem) -> set[object]:
     """The parts of a model that bring further maxima: they have several, or let the classes form in another way."""
+    if problem.is_joint:
+        return {(j, source) for j, one in enumerate(problem.each) for source in _sources_of_local_maxima(one)}
     spec = problem.spec
     parts = {
         "ar1": Kind.DECAY in problem.table.kinds,
@@ -153,7 +154,7 @@ def near_maximum(coordinates: Coordinates, y: np.ndarray, attempt: Attempt) -> S
     if attempt.status in ("failed", "collapsed") or not point.converged:
         return None
     solution = accurate(Solution(coordinates.problem, coordinates.entries(point.x), y), _INTEGRATION_ERROR, _MOST_NODES)
-    if len(solution.problem.outcome.blocks.nodes) > len(coordinates.problem.outcome.blocks.nodes):
+    if solution.problem.node_count > coordinates.problem.node_count:
         finer = Coordinates(solution.problem)
         point = Optimiser(finer, y).climb(point.x, 0.05, 30, point.inverse)
         solution = replace(solution, entries=finer.entries(point.x))

@@ -57,7 +57,8 @@ def _has_only_fewer_classes(smaller: Problem, larger: Problem) -> bool:
 def _covariates(problem: Problem) -> list[np.ndarray]:
     """All that a problem knows of its subjects besides their outcomes."""
     follow_up = [part.subjects for part in problem.parts if isinstance(part, FollowUp)]
-    return [problem.outcome.blocks.design, problem.outcome.blocks.visits, *problem.membership[:2], *follow_up]
+    rows = [array for one in problem.each for array in (one.outcome.blocks.design, one.outcome.blocks.visits)]
+    return [*rows, *problem.membership[:2], *follow_up]
 
 
 def for_climbing(solution: Solution, tolerance: float = 0.2) -> Solution:

@@ -18,9 +18,9 @@ from ..optimise.coordinates import Coordinates
 from ..parameters.entries import Kind
 from ..problem.accuracy import accurate
 from ..problem.ordering import by_level, permute
-from ..problem.problem import Problem
+from ..problem.problem import Nodes, Problem
 from ..problem.solution import Solution
-from ..problem.subsets import part_of, rows_of
+from ..problem.subsets import part_of, values_of
 from .attempts import (
     Attempt,
     attempt_all,
@@ -63,12 +63,12 @@ class Budget(NamedTuple):
 
 def usual_starts(problem: Problem) -> int:
     """The default number of starts. One class needs few, unless it has skew, correlations or outliers."""
-    numerics = problem.family.numerics
+    numerics = problem.numerics
     if problem.classes > 1:
         return numerics.starts * problem.classes
     kinds = set(problem.table.kinds)
-    needs = {12: problem.panel.skew.terms, 8: Kind.RANGE in kinds, 6: Kind.SHARE in kinds}
-    needs |= {4: problem.outcome.structure.band > 1, 2: True}
+    needs = {12: problem.has_skew or {Kind.SPREAD, Kind.SHARE} <= kinds, 8: Kind.RANGE in kinds, 6: Kind.SHARE in kinds}
+    needs |= {4: any(one.outcome.structure.band > 1 for one in problem.each), 2: True}
     return min(numerics.single_starts, max(count for count, applies in needs.items() if applies))
 
 
@@ -133,7 +133,7 @@ def stages(
         else:
             seeds = [(seed, classes, i) for i in range(count)]
             attempts = attempt_all(coordinates, part_y, propose, seeds, run, agreeing)
-        if classes > 1 and problem.panel.skew.terms and known is None:
+        if classes > 1 and problem.has_skew and known is None:
             attempts = reverse_skews(coordinates, part_y, attempts, seed, run)
         if part is not whole:
             coordinates = Coordinates(whole.with_classes(classes))
@@ -152,10 +152,10 @@ def stages(
             whole, part = (whole.with_nodes(nodes),) * 2 if part is whole else (whole, part.with_nodes(nodes))
 
 
-def nodes_for_starts(single: Solution) -> np.ndarray:
+def nodes_for_starts(single: Solution) -> Nodes:
     """The rule of integration for the starts of a mixture, judged by one class. A quick fit bears more error."""
     error = max(_ROUGH, 4 * single.problem.least_gain) * len(single.panel.ids)
-    return accurate(single, error, _MOST_NODES).problem.outcome.blocks.nodes
+    return accurate(single, error, _MOST_NODES).problem.nodes
 
 
 def in_order(solution: Solution) -> np.ndarray:
@@ -181,7 +181,7 @@ def _subsample(problem: Problem, y: np.ndarray, seed: int) -> tuple[Problem, np.
     if panel.nsubjects <= 2 * _SUBSAMPLE:
         return problem, y
     subjects = np.sort(np.random.default_rng(seed).choice(panel.nsubjects, _SUBSAMPLE, replace=False))
-    return part_of(problem, panel, subjects).with_accuracy(Accuracy.CLIMBING), y[rows_of(panel, subjects)]
+    return part_of(problem, panel, subjects).with_accuracy(Accuracy.CLIMBING), y[values_of(panel, subjects)]
 
 
 def maximum_of(problem: Problem, entries: np.ndarray, y: np.ndarray, attempts: list[Attempt]) -> Maximum:

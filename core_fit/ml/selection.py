@@ -20,7 +20,7 @@ from ..kernels.nodes import Accuracy
 from ..optimise.coordinates import Coordinates
 from ..problem.problem import Problem
 from ..problem.solution import Solution
-from ..problem.subsets import part_of, rows_of
+from ..problem.subsets import part_of, values_of
 from .attempts import Attempt, best_of
 from .quick import add_class, fit_afresh, near_maximum, quick_fit, roughly
 from .refit import nearest_maximum
@@ -59,7 +59,7 @@ class Candidate(NamedTuple):
         """The solution's model for some of its subjects, who may come twice. `weights` (n,) replace the survey's."""
         panel = solution.panel
         panel = panel if weights is None else replace(panel, survey=replace(panel.survey, weights=weights))
-        return cls(part_of(solution.problem, panel, subjects), solution.y[rows_of(panel, subjects)], solution)
+        return cls(part_of(solution.problem, panel, subjects), solution.y[values_of(panel, subjects)], solution)
 
     def with_classes(self, classes: int, like: Solution | None = None) -> "Candidate":
         return Candidate(self.problem.with_classes(classes), self.y, like)
@@ -165,8 +165,10 @@ def _fit_on_one_core(seed: int, task: tuple[Candidate, Effort]) -> Estimate:
 
 def _work(problem: Problem) -> float:
     """A rough guess at the work of fitting a model."""
-    outcome = problem.with_accuracy(Accuracy.CLIMBING).outcome
-    each = 1 + len(outcome.blocks.nodes) / 4 + outcome.structure.band / 4 + len(problem.panel.skew.terms)
+    each = sum(
+        1 + one.node_count / 4 + one.outcome.structure.band / 4 + len(one.panel.skew.terms)
+        for one in problem.with_accuracy(Accuracy.CLIMBING).each
+    )
     return each * problem.classes * len(problem.table.names)
 
 
@@ -203,7 +205,7 @@ class _Ladder:
 
         def budget(stage: Problem) -> Budget:
             usual = usual_starts(stage)
-            return Budget(min(usual, int(0.8 * stage.family.numerics.starts)) if rough else usual)
+            return Budget(min(usual, int(0.8 * stage.numerics.starts)) if rough else usual)
 
         problem = roughly(self._problem) if rough else self._problem
         self._stages = stages(problem, self._y, budget, seed, lambda _: self._run)
@@ -213,8 +215,9 @@ class _Ladder:
         """Whether a search of the candidate alone would take the same steps."""
         ours, theirs = self._problem, candidate.problem
         same_model = (ours.spec.with_classes(k + 1) == theirs.spec.with_classes(k + 1) for k in range(theirs.classes))
-        same_units = ours.centred == theirs.centred and ours.outcome.scales.total == theirs.outcome.scales.total
-        return effort is self._effort and all(same_model) and same_units and np.array_equal(self._y, candidate.y)
+        units = [[(one.centred, one.outcome.scales.total) for one in problem.each] for problem in (ours, theirs)]
+        same_data = units[0] == units[1] and np.array_equal(self._y, candidate.y)
+        return effort is self._effort and all(same_model) and same_data
 
     def maximum_of(self, problem: Problem) -> Solution | Maximum | None:
         """The result with the problem's number of classes. None if no start had a likelihood with fewer."""

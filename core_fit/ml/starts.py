@@ -4,10 +4,14 @@ Most starts for a mixture do not guess the parameters. They assign the subjects 
 steps of the climb to fit each class to its subjects. So they suit any family and any constraint.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from ..parameters.entries import Kind
 from ..problem.entry_table import meet_fixed_thresholds
@@ -41,6 +45,14 @@ def single_class_start(problem: Problem, number: int, rng: np.random.Generator) 
 
     Start number 0 divides the variance between random effects and errors as the data suggest; later ones, at random.
     """
+    entries = np.zeros((1, problem.at.end))
+    for member in problem.members:
+        entries[:, member.cells] = _first_values(member.problem, number, rng)
+    return Start("least squares" if number == 0 else "random", entries)
+
+
+def _first_values(problem: Problem, number: int, rng: np.random.Generator) -> np.ndarray:
+    """(1, m) that start for one outcome."""
     scales, q = problem.outcome.scales, len(problem.panel.random.terms)
     entries = np.zeros((1, problem.at.end))
     entries[0, problem.part("mean")] = scales.coefficients
@@ -67,7 +79,7 @@ def single_class_start(problem: Problem, number: int, rng: np.random.Generator) 
     entries[0, problem.table.of_kind(Kind.DEGREES)] = 8.0 if number == 0 else np.exp(rng.uniform(1, 3))
     if problem.panel.skew.terms:
         _lean(problem, entries[0], rng, (-1) ** number, tilt=0.3 * (number > 1) * (1 + number % 4))
-    return Start("least squares" if number == 0 else "random", entries)
+    return entries
 
 
 def _share_with_process(problem: Problem, row: np.ndarray, number: int, rng: np.random.Generator) -> None:
@@ -98,20 +110,26 @@ def _make_uneven(problem: Problem, row: np.ndarray, number: int) -> None:
 
 def reversed_skew_start(solution: Solution, k: int, rng: np.random.Generator) -> Start:
     """The solution with the skew of class k turned round. Every pattern of signs has its own maximum."""
-    problem, entries = solution.problem, solution.entries.copy()
-    leaning = entries[k, problem.part("skew")] @ problem.panel.skew.scaled.mean(axis=0)
-    _lean(problem, entries[k], rng, -1 if leaning > 0 else 1, tilt=0.1, size=0.5)
+    entries = solution.entries.copy()
+    for problem, cells in _skewed(solution.problem):
+        leaning = entries[k, cells[problem.part("skew")]] @ problem.panel.skew.scaled.mean(axis=0)
+        entries[k, cells] = _lean(problem, entries[k, cells], rng, -1 if leaning > 0 else 1, tilt=0.1, size=0.5)
     return Start("reversed skew", entries, solution.posterior.argmax(axis=0) == np.arange(solution.classes)[:, None])
+
+
+def _skewed(problem: Problem) -> list[tuple[Problem, np.ndarray]]:
+    """The outcomes that have skew, and the places of their entries."""
+    return [(one, cells) for one, cells, *_ in problem.members if one.panel.skew.terms]
 
 
 def _lean(
     problem: Problem, row: np.ndarray, rng: np.random.Generator, sign: int, tilt: float, size: float = 1.0
-) -> None:
+) -> np.ndarray:
     """Give one class a new skew, and keep its mean. No skew is a saddle point, so both signs must be tried.
 
-    `row` (m,) holds the class's entries, and is changed in place. `sign` is the direction of the skew, `tilt` the noise
-    added to that direction, and `size` its length in SDs of the outcome. A skew d adds about 0.8 d to the mean, since
-    √(2/π) is the mean of a half-normal variable. It adds variance too, so Ψ is halved.
+    `row` (m,) holds the class's entries, and is changed in place and returned. `sign` is the direction of the skew,
+    `tilt` the noise added to that direction, and `size` its length in SDs of the outcome. A skew d adds about 0.8 d to
+    the mean, since √(2/π) is the mean of a half-normal variable. It adds variance too, so Ψ is halved.
     """
     panel, skew = problem.panel, problem.part("skew")
     level = panel.skew.scaled.mean(axis=0)
@@ -120,6 +138,7 @@ def _lean(
     row[problem.part("mean")] -= 0.8 * (panel.mean.scaled.T @ (panel.skew.scaled @ (new - row[skew]))) / panel.nobs
     row[skew] = new
     row[problem.part("random")] *= 0.5
+    return row
 
 
 def filled_start(solution: Solution, absences: list[Absence]) -> Start:
@@ -127,10 +146,11 @@ def filled_start(solution: Solution, absences: list[Absence]) -> Start:
 
     A class whose curve is far from a category's subjects never attracts them, so an ascent leaves it there.
     """
-    entries, mean = solution.entries.copy(), solution.problem.part("mean")
+    entries = solution.entries.copy()
     for absence in absences:
-        design = solution.design("mean")[absence.rows]
-        residual = solution.modelled[absence.rows] - design @ entries[absence.k, mean]
+        one, member = solution.outcomes[absence.outcome], solution.problem.members[absence.outcome]
+        design, mean = one.design("mean")[absence.rows], member.cells[one.problem.part("mean")]
+        residual = one.modelled[absence.rows] - design @ entries[absence.k, mean]
         entries[absence.k, mean] += absence.directions @ np.linalg.lstsq(design @ absence.directions, residual)[0]
     return Start(FILLED, entries)
 
@@ -141,7 +161,8 @@ def partition_start(origin: str, single: Solution, allowed: np.ndarray) -> Start
     Free time scores start afresh. Where classes rise and fall, one class has no slope, and its scores mean nothing.
     """
     entries = np.repeat(single.entries, len(allowed), axis=0)
-    entries[:, single.problem.part("time")] = single.problem.outcome.blocks.free_times
+    for one, cells, *_ in single.problem.members:
+        entries[:, cells[one.part("time")]] = one.outcome.blocks.free_times
     return Start(origin, entries, allowed | ~allowed.any(axis=1, keepdims=True))
 
 
@@ -151,6 +172,8 @@ def carried_start(problem: Problem, like: Solution) -> Start | None:
     Curves are projected on the new terms, and other entries are matched by name. None if the two models' numbers are
     on different scales, or if time scores are free, since the curves then have no fixed terms.
     """
+    if problem.is_joint or like.problem.is_joint:
+        return _carried_jointly(problem, like)
     old, panel = like.problem, problem.panel
     scales = [(p.spec.transform, type(p.link), p.outcome.structure.power, p.centred) for p in (old, problem)]
     same_rows = panel.ids.equals(old.panel.ids) and np.array_equal(panel.time, old.panel.time)
@@ -166,6 +189,20 @@ def carried_start(problem: Problem, like: Solution) -> Start | None:
     entries = values @ problem.basis.T
     curves = like.entries[:, old.part("mean")] @ old.panel.mean.scaled.T
     entries[:, problem.part("mean")] = curves @ panel.mean.scaled / panel.nobs
+    return Start("another model's estimates", entries, None, 0.01)
+
+
+def _carried_jointly(problem: Problem, like: Solution) -> Start | None:
+    """`carried_start` for each of several outcomes. What belongs to no one of them is matched by name."""
+    old, names = like.problem, [[one.outcome.terms for one in each.panel.outcomes] for each in (problem, like)]
+    starts = list(map(carried_start, problem.each, like.alone())) if names[0] == names[1] else [None]
+    known = dict(zip(old.table.entries, (like.entries @ old.inverse.T).T, strict=True))
+    values = np.column_stack([known.get(entry, np.zeros(like.classes)) for entry in problem.table.entries])
+    entries = values @ problem.basis.T
+    for member, start in zip(problem.members, starts, strict=False):
+        if start is None:
+            return None
+        entries[:, member.cells] = start.entries
     return Start("another model's estimates", entries, None, 0.01)
 
 
@@ -195,45 +232,42 @@ class MixtureStarts:
         self._grows = smaller is not None
         classes = problem.classes
         self._exchangeable = all(is_allowed(problem, np.roll(np.arange(classes), 1)[::step]) for step in (1, -1))
-        self._features = self._describe_subjects()
+        self._features = self._of_each_outcome(_describe_subjects)
 
     def __call__(self, number: int, rng: np.random.Generator) -> Start:
         if number == 0 and self._grows:
-            return copy_start(self.problem, self.smaller)
+            return self._with_known_classes(copy_start(self.problem, self.smaller))
         ways = (self._partition, self._split, self._seed, self._split) if self._grows else (self._partition,)
         start = ways[number % len(ways)](number // 2, rng)
-        for row in start.entries if self.problem.panel.skew.terms else ():
+        for row, (one, cells) in product(start.entries, _skewed(self.problem)):
             if rng.random() < 0.4:
-                _lean(self.problem, row, rng, rng.choice([-1, 1]), tilt=0.5)
+                row[cells] = _lean(one, row[cells], rng, rng.choice([-1, 1]), tilt=0.5)
+        if self.problem.known is not None:
+            return self._with_known_classes(start)
         if self._exchangeable or start.allowed is None:
             return start
         order = rng.permutation(self.problem.classes)
         return Start(start.origin, permute(self.problem, start.entries, order), start.allowed[order])
 
-    @cached_property
-    def _residual(self) -> np.ndarray:
-        """(N,) about the one class's curve. A link's stand-ins for the outcomes do not share that curve's origin."""
-        single, mean = self.single, self.single.design("mean")
-        if self.problem.link:
-            return single.modelled - mean @ (single.modelled @ mean) / len(mean)
-        return single.modelled - single.location()[0]
+    def _with_known_classes(self, start: Start) -> Start:
+        """The start, with each class numbered like the known subjects that it has most of."""
+        if (known := self.problem.known) is None:
+            return start
+        unknowing = replace(self.problem, parts=self.problem.outcome_parts)
+        shares = np.nan_to_num(Solution(unknowing, start.entries, self.single.y).posterior) + 1e-6
+        shares *= True if start.allowed is None else start.allowed
+        order = linear_sum_assignment(known @ (shares / shares.sum(axis=0).clip(min=1e-300)).T, maximize=True)[1]
+        allowed = None if start.allowed is None else start.allowed[order]
+        return start._replace(entries=permute(self.problem, start.entries, order), allowed=allowed)
 
-    def _describe_subjects(self) -> np.ndarray:
-        """(n, f) each subject's own coefficients, shrunk, and if classes differ in spread, its spread."""
-        panel, table = self.problem.panel, self.problem.table
-        residual = self._residual
-        design = panel.mean.scaled[:, : panel.specific]
-        cross = np.zeros((panel.nsubjects, panel.specific, panel.specific))
-        for j, column in enumerate(design.T):
-            cross[:, j] = np.add.reduceat(design * column[:, None], panel.offsets[:-1])
-        moment = np.add.reduceat(design * residual[:, None], panel.offsets[:-1])
-        features = np.linalg.solve(cross + 0.5 * np.eye(panel.specific), moment[..., None])[..., 0]
-        spreads = table.index[:, self.problem.at.random : self.problem.at.membership]
-        if panel.specific == 0 or (spreads != spreads[0]).any():
-            left = residual - np.einsum("rj,rj->r", design, features[panel.owner])
-            square = (np.bincount(panel.owner, left**2) + 0.1 * self.problem.outcome.scales.within) / panel.counts
-            features = np.column_stack([features, np.log(square)])
-        return (features - features.mean(axis=0)) / (features.std(axis=0) + 1e-300)
+    def _of_each_outcome(self, describe: Callable[[Problem, Solution], np.ndarray]) -> np.ndarray:
+        """(n, f) what `describe` says of the subjects, side by side. It is 0 for those who lack an outcome."""
+        columns = []
+        for member, single in zip(self.problem.members, self.single.alone(), strict=True):
+            own = describe(member.problem, single)
+            columns.append(np.zeros((self.problem.panel.nsubjects, own.shape[1])))
+            columns[-1][member.subjects] = own
+        return np.hstack(columns)
 
     def _view(self, rng: np.random.Generator) -> np.ndarray:
         """The features under random weights, so that each start attends to something else.
@@ -245,12 +279,11 @@ class MixtureStarts:
 
     @cached_property
     def _leading(self) -> np.ndarray:
-        """(n, 3) the subjects' mean residual, and the two leading principal components."""
-        panel = self.problem.panel
-        level = np.bincount(panel.owner, self._residual) / panel.counts
+        """(n, outcomes + 2) the subjects' mean residuals, and the two leading principal components."""
+        levels = self._of_each_outcome(_mean_residuals)
         axes = np.linalg.eigh(np.einsum("ni,nj->ij", self._features, self._features))[1][:, -2:]
-        leading = np.column_stack([level, self._features @ axes])
-        return leading / (leading.std(axis=0) + 1e-300) * [3, 1, 1]
+        leading = np.column_stack([levels, self._features @ axes])
+        return leading / (leading.std(axis=0) + 1e-300) * [*[3] * levels.shape[1], 1, 1]
 
     @cached_property
     def _labels(self) -> np.ndarray:
@@ -294,3 +327,33 @@ class MixtureStarts:
             allowed = labels == np.arange(classes)[:, None]
             centres = allowed @ view / np.maximum(allowed.sum(axis=1), 1)[:, None]
         return partition_start("random partition", self.single, allowed)
+
+
+def _residuals(single: Solution) -> np.ndarray:
+    """(N,) about the one class's curve. A link's stand-ins for the outcomes do not share that curve's origin."""
+    if single.problem.link:
+        mean = single.design("mean")
+        return single.modelled - mean @ (single.modelled @ mean) / len(mean)
+    return single.modelled - single.location()[0]
+
+
+def _mean_residuals(problem: Problem, single: Solution) -> np.ndarray:
+    """(n, 1) each subject's."""
+    return (np.bincount(problem.panel.owner, _residuals(single)) / problem.panel.counts)[:, None]
+
+
+def _describe_subjects(problem: Problem, single: Solution) -> np.ndarray:
+    """(n, f) each subject's own coefficients, shrunk, and if the problem's classes differ in spread, its spread."""
+    panel, residual = problem.panel, _residuals(single)
+    design = panel.mean.scaled[:, : panel.specific]
+    cross = np.zeros((panel.nsubjects, panel.specific, panel.specific))
+    for j, column in enumerate(design.T):
+        cross[:, j] = np.add.reduceat(design * column[:, None], panel.offsets[:-1])
+    moment = np.add.reduceat(design * residual[:, None], panel.offsets[:-1])
+    features = np.linalg.solve(cross + 0.5 * np.eye(panel.specific), moment[..., None])[..., 0]
+    spreads = problem.table.index[:, problem.at.random : problem.at.membership]
+    if panel.specific == 0 or (spreads != spreads[0]).any():
+        left = residual - np.einsum("rj,rj->r", design, features[panel.owner])
+        square = (np.bincount(panel.owner, left**2) + 0.1 * problem.outcome.scales.within) / panel.counts
+        features = np.column_stack([features, np.log(square)])
+    return (features - features.mean(axis=0)) / (features.std(axis=0) + 1e-300)

@@ -86,23 +86,19 @@ class Piece(NamedTuple):
 
 def pieces_of(problem: Problem) -> list[Piece]:
     """Each distinct piece once. Rows whose variance is fixed at 0 belong to none."""
-    table, scales = problem.table, problem.outcome.scales
+    table = problem.table
     found: dict[tuple, Piece] = {}
-    for group, cells in problem.covariance_cells.items():
+    for place, (group, cells, units, basis, floor) in enumerate(problem.covariances):
         for k in range(problem.classes):
             index = np.where(cells >= 0, table.index[k, cells], -1)
             constant = matrix_of(table.constant[k], cells)
             for rows in _components((index >= 0) | (constant != 0)):
                 block = np.ix_(rows, rows)
-                key = (group, index[block].tobytes(), constant[block].tobytes(), rows.tobytes())
+                key = (place, index[block].tobytes(), constant[block].tobytes(), rows.tobytes())
                 if key in found:
                     continue
-                if group == "random":
-                    whiten = np.linalg.qr(problem.panel.random.basis[:, rows], mode="r") / np.sqrt(scales.total)
-                else:
-                    whiten = np.eye(len(rows)) / np.sqrt(problem.units[cells[0, 0]])
-                floor = problem.outcome.residual_scales.floor * (group == "residual")
-                found[key] = Piece(group, k, rows, index[block], constant[block], whiten, floor)
+                root = np.eye(len(rows)) if basis is None else np.linalg.qr(basis[:, rows], mode="r")
+                found[key] = Piece(group, k, rows, index[block], constant[block], root / np.sqrt(units[rows]), floor)
     return list(found.values())
 
 
@@ -142,7 +138,7 @@ class Coordinates:
             used += len(lower)
         thresholds = _ordered_thresholds(problem)
         for i, kind in enumerate(table.kinds):
-            if kind in _BENDS or i in thresholds[1:]:
+            if kind in _BENDS or any(i in rising[1:] for rising in thresholds):
                 to_params[i, used] = problem.units[table.first[i]]
                 runs.append((_BENDS.get(kind, VARIANCE), used, 1))
                 used += 1
@@ -153,8 +149,11 @@ class Coordinates:
         each, logits = np.diag(1 / problem.units), problem.part("membership")
         each[logits, logits] = problem.panel.membership_root
         whiten, colour = (np.kron(np.eye(problem.classes), matrix) for matrix in (each, np.linalg.inv(each)))
-        if problem.layout.anchor is not None:  # Moving every curve and every threshold alike is no change.
-            idle = whiten @ np.tile(problem.basis @ problem.level_move, problem.classes)
+        anchored = [member for member in problem.members if member.problem.layout.anchor is not None]
+        for one, cells, *_ in anchored:  # Moving every curve and every threshold alike is no change.
+            move = np.zeros(problem.at.end)
+            move[cells] = one.basis @ one.level_move
+            idle = whiten @ np.tile(move, problem.classes)
             whiten = whiten - np.outer(idle, idle @ whiten) / (idle @ idle)
         fixed = problem.entries(np.zeros(size)).ravel()
         fills = (table.index == np.arange(size)[:, None, None]).astype(float)
@@ -162,13 +161,14 @@ class Coordinates:
         fixed[in_entries.any(axis=1)] = (table.constant @ problem.basis.T).ravel()[in_entries.any(axis=1)]
         # Here each threshold but the first stands for its distance from the one before.
         running_sums = np.eye(size)
-        running_sums[np.ix_(thresholds, thresholds)] = np.tri(len(thresholds))
+        for rising in thresholds:
+            running_sums[np.ix_(rising, rising)] = np.tri(len(rising))
         in_entries = in_entries @ running_sums
         matrix = in_entries @ to_params
         # The linear coordinates are orthonormal among the entries, whatever the constraints.
         orthonormal, triangle = np.linalg.qr(whiten @ in_entries[:, linear])
         to_params[linear, used:] = np.linalg.inv(triangle)
-        matrix[:, used:] = colour @ orthonormal if problem.layout.anchor is None else in_entries @ to_params[:, used:]
+        matrix[:, used:] = in_entries @ to_params[:, used:] if anchored else colour @ orthonormal
         to_params = running_sums @ to_params
         constant = fixed + in_entries @ offset
 
@@ -228,7 +228,7 @@ class Coordinates:
             linear = self.map.runs[self.map.runs[:, 0] == LINEAR, 1]
             z[linear] += self._interior_step(z, linear)
         x = z.copy()
-        scale = margin * min(1.0, self.problem.outcome.scales.within / self.problem.outcome.scales.total)
+        scale = margin * min(1.0, *(one.outcome.scales.within / one.outcome.scales.total for one in self.problem.each))
         for kind, first, order in self.map.runs[self.map.runs[:, 0] != LINEAR].tolist():
             value = z[first]
             if kind == CHOLESKY:
@@ -319,11 +319,11 @@ def _chain_root(cells: np.ndarray, least: float) -> np.ndarray:
     return np.array(root)
 
 
-def _ordered_thresholds(problem: Problem) -> list[int]:
-    """The positions of the thresholds among the parameters, if no constraint keeps coordinates from ordering them."""
-    table = problem.table
-    index = table.index[0, table.of_kind(Kind.THRESHOLD)].tolist()
-    return index if all(i >= 0 and (table.index == i).sum() == problem.classes for i in index) else []
+def _ordered_thresholds(problem: Problem) -> list[list[int]]:
+    """The positions of each outcome's thresholds among the parameters, unless constraints keep x from ordering them."""
+    index = problem.table.index
+    each = (index[0, cells[one.table.of_kind(Kind.THRESHOLD)]].tolist() for one, cells, *_ in problem.members)
+    return [own for own in each if own and all(i >= 0 and (index == i).sum() == problem.classes for i in own)]
 
 
 def _sort(problem: Problem, pieces: list[Piece], chains: bool) -> tuple[list[Piece], list[Piece]]:
@@ -338,7 +338,7 @@ def _sort(problem: Problem, pieces: list[Piece], chains: bool) -> tuple[list[Pie
     # Pieces with the same parameters in the same places are one; the highest floor speaks for them.
     alike = {piece.lower: piece for piece in sorted(free, key=lambda piece: piece.floor)}
     uses = Counter(i for lower in alike for i in lower)
-    cells = np.concatenate([matrix.ravel() for matrix in problem.covariance_cells.values()])
+    cells = np.concatenate([matrix.cells.ravel() for matrix in problem.covariances])
     uses.update(np.delete(problem.table.index, cells[cells >= 0], axis=1).ravel().tolist())
     unshared = [piece for lower, piece in alike.items() if all(i < 0 or uses[i] == 1 for i in lower)]
     own = [piece for piece in unshared if min(piece.lower) >= 0 or (chains and piece.is_chain)]

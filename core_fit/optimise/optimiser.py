@@ -44,7 +44,7 @@ class Optimiser:
         entries = values[: problem.table.index.size].reshape(problem.classes, -1)
         vectors, inverse = np.zeros((ascent.VECTORS, size)), np.zeros((size, size))
         self.state = ascent.State(vectors, inverse, values, entries, np.zeros((1, len(values))))
-        work_a_row = problem.outcome.structure.band + entries.shape[1] / 8 + len(problem.outcome.blocks.nodes)
+        work_a_row = sum(one.outcome.structure.band for one in problem.each) + entries.shape[1] / 8 + problem.node_count
         self._stride = max(1, int(_WORK_A_CALL / (problem.panel.nobs * problem.classes * work_a_row)))
 
     @property
@@ -59,7 +59,7 @@ class Optimiser:
         of the scores sets the first steps. A model with guarded matrices climbs once under each of a series of ever
         weaker barriers, so that it can end as near to a singular matrix as the data ask.
         """
-        noise = self.problem.family.noise_with(self.problem.outcome.blocks.nodes)
+        noise = sum(one.family.noise_with(one.nodes) for one in self.problem.each)
         state, tolerance = self.state, max(tolerance, noise, self.problem.least_gain)
         state.vectors[ascent.POINT] = x
         weights = [w for w in _BARRIERS if w >= min(tolerance, 0.1)] if self.coordinates.guarded else [0.0]
@@ -84,7 +84,7 @@ class Optimiser:
             if point.converged or not np.isfinite(point.llf):
                 break
             again = self.climb(point.x, tolerance, iterations)
-            settled = again.converged or abs(again.llf - point.llf) < self.problem.family.numerics.settled
+            settled = again.converged or abs(again.llf - point.llf) < self.problem.numerics.settled
             point = again._replace(iterations=point.iterations + again.iterations, converged=settled)
         return point
 
@@ -111,14 +111,14 @@ class Optimiser:
         """
         # Each step is a small part of a standard error, however the coordinate is scaled. Where the likelihood has
         # kinks it is a whole one, which averages over them.
-        share, most = (1e-2, 1e-4) if self.problem.family.numerics.smooth else (1.0, 0.3)
+        share, most = (1e-2, 1e-4) if self.problem.numerics.smooth else (1.0, 0.3)
         steps = np.minimum(share / np.sqrt(np.nan_to_num((self.scores(x) @ directions) ** 2).sum(axis=0) + 1), most)
         changes = [self.gradient(x - move) - self.gradient(x + move) for move in (directions * steps).T]
         return np.reshape(changes, directions.T.shape) @ directions / (2 * steps[:, None])
 
     def approximate_covariance(self, x: np.ndarray, ridge: np.ndarray) -> np.ndarray:
         """(p, p) a positive definite inverse of the information plus `ridge`, also away from a maximum."""
-        if not self.problem.family.numerics.smooth:  # The gradient is too rough to difference.
+        if not self.problem.numerics.smooth:  # The gradient is too rough to difference.
             scores = self.scores(x)
             return np.linalg.inv(np.einsum("ni,nj->ij", scores, scores) + ridge)
         information = self.information(x, np.eye(len(x)))

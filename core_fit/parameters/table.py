@@ -5,9 +5,11 @@ is one entry of one class, (k, j).
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -20,7 +22,8 @@ from .entries import RANGE, RHO, Entry, Kind, range_of, respelled
 Groups = Sequence[Sequence[int]]
 Cell = tuple[int, int]
 
-_NAME = re.compile(r"([a-z]+)(?:\[(\d+(?:,\d+)*)\])?(.*)", re.DOTALL)
+_AFTER_GROUP = re.compile(r"(?:\[(\d+(?:,\d+)*)\])?(.*)", re.DOTALL)
+_NAME = re.compile(f"([a-z]+){_AFTER_GROUP.pattern}", re.DOTALL)
 # Entries of these kinds have a unit of their own, and can only equal their like.
 _UNMIXABLE = {Kind.MULTIPLIER, Kind.DECAY, Kind.RANGE, Kind.RISE, Kind.DEGREES, Kind.SHAPE, Kind.SPREAD, Kind.SHARE}
 
@@ -120,7 +123,20 @@ class TableBuilder:
         self._sets: dict[Cell, list[Cell]] = {}  # Cells that are equal share one list.
         self._fixed: dict[Cell, float] = {}
         self._structural: set[Cell] = set()
-        self._rank: dict[int, int] = {}
+        self._rank: dict[Cell, int] = {}
+
+    @classmethod
+    def of(cls, table: ParameterTable) -> "TableBuilder":
+        """A builder that adds constraints to a table, and keeps the order of its parameters."""
+        builder, sets = cls(len(table.index)), defaultdict[int, list[Cell]](list)
+        builder.entries = list(table.entries)
+        for cell in product(range(builder.classes), range(len(table.entries))):
+            builder._rank[cell] = i = int(table.index[cell])
+            builder._sets[cell] = sets[i] if i >= 0 else []
+            builder._sets[cell].append(cell)
+            if i < 0:
+                builder.hold(cell, float(table.constant[cell]))
+        return builder
 
     def add(self, entries: Iterable[Entry], groups: Groups, otherwise: float = 0.0) -> int:
         """Add entries with one copy for each group, and return where they begin. Other classes hold `otherwise`."""
@@ -128,7 +144,7 @@ class TableBuilder:
         for entry in entries:
             j = len(self.entries)
             self.entries.append(entry)
-            self._rank[j] = section
+            self._rank.update({(k, j): section for k in range(self.classes)})
             for group in groups:
                 cells = [(k, j) for k in group]
                 self._sets.update(dict.fromkeys(cells, cells))
@@ -194,7 +210,7 @@ class TableBuilder:
         index = np.full((self.classes, len(self.entries)), -1)
         constant = np.zeros(index.shape)
         count = 0
-        for cell in sorted(self._sets, key=lambda cell: (self._rank[cell[1]], cell)):
+        for cell in sorted(self._sets, key=lambda cell: (self._rank[cell], cell)):
             if cell in self._fixed:
                 constant[cell] = self._fixed[cell]
             elif index[cell] < 0:
@@ -221,14 +237,15 @@ class TableBuilder:
 
         `argument` is where the name was given, for the error message.
         """
-        parts = _NAME.fullmatch(compact(name)) if isinstance(name, str) else None
+        text = compact(name) if isinstance(name, str) else ""
         cells: list[Cell] = []
-        if parts:
-            named = [int(k) - 1 for k in parts[2].split(",")] if parts[2] else None
-            for j, entry in enumerate(self.entries):
-                if entry.group == parts[1] and parts[3] in map(compact, (entry.suffix, entry.alias or "?")):
-                    real = [k for k in range(self.classes) if (k, j) not in self._structural]
-                    cells = [(k, j) for k in named or real] if set(named or real) <= set(real) else []
+        for j, entry in enumerate(self.entries):
+            group = compact(entry.group)
+            rest = _AFTER_GROUP.fullmatch(text[len(group) :]) if text.startswith(group) else None
+            if rest and rest[2] in map(compact, (entry.suffix, entry.alias or "?")):
+                named = [int(k) - 1 for k in rest[1].split(",")] if rest[1] else None
+                real = [k for k in range(self.classes) if (k, j) not in self._structural]
+                cells = [(k, j) for k in named or real] if set(named or real) <= set(real) else []
         if not cells:
             raise InputError(
                 f"{argument} names {name!r}, which this model does not have. {suggestion(name, self.build().names)}"

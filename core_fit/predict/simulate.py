@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from ..data.joint_panel import JointPanel
 from ..data.outcome_kinds import as_labels, is_whole
 from ..data.panel import Panel
 from ..problem.solution import Solution
@@ -23,12 +24,27 @@ def simulated_frame(solution: Solution, rng: np.random.Generator) -> pd.DataFram
     panel = solution.panel
     sample, labels = solution.new_sample(rng)
     frame = panel.frame.copy()
-    write_outcome(frame, panel, sample.y)
+    if isinstance(panel, JointPanel):
+        _write_outcomes(frame, panel, sample.y)
+    else:
+        write_outcome(frame, panel, sample.y)
     if events := sample.panel.events:
         frame[events.source.time] = events.time[panel.owner]
         frame[events.source.event] = events.happened[panel.owner].astype(int)
     frame["true_class"] = labels[panel.owner] + 1
     return frame.iloc[np.argsort(panel.source_rows)]
+
+
+def _write_outcomes(frame: pd.DataFrame, panel: JointPanel, y: np.ndarray) -> None:
+    """Each of several outcomes is missing at the visits at which it was not modelled."""
+    for one, places, values in zip(panel.outcomes, panel.places, panel.values, strict=True):
+        own = one.frame.set_axis(places)
+        write_outcome(own, one, y[values])
+        for column in dict.fromkeys([*one.outcome.columns, *one.outcome.terms]):
+            if column in own:
+                frame[column] = own[column].reindex(range(panel.nobs)).array
+            elif column in frame and column not in panel.columns_of("mean", "random"):
+                del frame[column]
 
 
 def write_outcome(frame: pd.DataFrame, panel: Panel, y: np.ndarray) -> None:

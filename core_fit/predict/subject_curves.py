@@ -70,6 +70,30 @@ def _targets(fitted: Solution, frame: pd.DataFrame, owner: np.ndarray) -> _Targe
     return _Targets(rows.law(problem, fitted.entries), design, rows.variance, rows.time, owner)
 
 
+class FromAllOutcomes(NamedTuple):
+    """What all of several outcomes say of the subjects with these `ids`, for predicting one of them."""
+
+    ids: pd.Index
+    posterior: np.ndarray  # (K, n)
+    #: If the outcomes covary, the mean (K, n, q) and the covariance (K, n, q, q) of this one's random effects.
+    effects: tuple[np.ndarray, np.ndarray] | None
+
+
+def _given_effects(visits: Solution, targets: _Targets, mean: np.ndarray, covariance: np.ndarray) -> _Parts:
+    """The one part of a normal outcome whose random effects have this `mean` and `covariance` for each target.
+
+    Given the effects b, the visits inform only the new error: it has the mean c'Θ⁻¹(r − Z b).
+    """
+    entries, law = visits.entries.copy(), targets.law
+    entries[:, visits.problem.part("random")] = 0.0
+    design = np.broadcast_to(visits.design("random"), (visits.classes, *visits.design("random").shape))
+    found = _regression(replace(visits, entries=entries), targets, further=design)[:, 0]
+    left = targets.design - np.moveaxis(found[2:-1], 0, -1)
+    variance = law.residual - found[-1] + np.einsum("kri,krij,krj->kr", left, covariance, left)
+    location = law.location + found[0] + (left * mean).sum(axis=-1)
+    return np.ones(1), law._replace(location=location[None], residual=np.maximum(variance, 1e-12 * law.residual)[None])
+
+
 def _given_visits(visits: Solution, targets: _Targets) -> _Parts:
     """The parts of each target's mixture. `visits` holds the parameters, and the outcomes of the targets' subjects."""
     if uneven := visits.problem.uneven:
@@ -107,8 +131,13 @@ def _uneven(visits: Solution, targets: _Targets, family: UnevenErrors) -> _Parts
     return chances, law._replace(location=location, residual=residual, shapes=0 * law.shapes)
 
 
-def _regression(visits: Solution, targets: _Targets, draws: list[UnevenDraw] | None = None) -> np.ndarray:
-    """(3, draws or 1, K, R) c'Ω⁻¹r, c'Ω⁻¹d and c'Ω⁻¹c, for all subjects with the same numbers of rows at once."""
+def _regression(
+    visits: Solution, targets: _Targets, draws: list[UnevenDraw] | None = None, further: np.ndarray | None = None
+) -> np.ndarray:
+    """(3, draws or 1, K, R) c'Ω⁻¹r, c'Ω⁻¹d and c'Ω⁻¹c, for all subjects with the same numbers of rows at once.
+
+    c'Ω⁻¹ times any `further` columns (K, N, columns) comes before the last.
+    """
     panel, wanted = visits.panel, np.bincount(targets.owner)
     psi, theta = visits.problem.psi(visits.entries), visits.problem.theta(visits.entries)
     longer, random = _with_targets(panel, targets), np.vstack([visits.design("random"), targets.design])
@@ -130,9 +159,10 @@ def _regression(visits: Solution, targets: _Targets, draws: list[UnevenDraw] | N
         return design[:, :count] @ psi[k] @ design.swapaxes(1, 2), errors
 
     known = np.stack([visits.modelled - visits.location(), visits.skew()], -1)
+    known = known if further is None else np.concatenate([known, further], axis=-1)
     draws = draws or [UnevenDraw(np.zeros((visits.classes, panel.nsubjects)), np.zeros(known.shape[:2]))]
     mean, variance = uneven.values(visits.part("shape")[0])[2:] if (uneven := visits.problem.uneven) else (0, 0)
-    result, first = np.empty((3, len(draws), *targets.law.location.shape)), wanted.cumsum() - wanted
+    result, first = np.empty((known.shape[2] + 1, len(draws), *targets.law.location.shape)), wanted.cumsum() - wanted
     for count, asked in np.unique(np.column_stack([panel.counts, wanted]), axis=0):
         subjects = np.flatnonzero((panel.counts == count) & (wanted == asked))
         seen, new = panel.offsets[subjects, None] + np.arange(count), first[subjects, None] + np.arange(asked)
@@ -142,8 +172,8 @@ def _regression(visits: Solution, targets: _Targets, draws: list[UnevenDraw] | N
                 factor, h = np.exp(log_factors[k, subjects, None, None]), outlying[k, seen, None]
                 both = between + factor**2 * (errors + h * variance * np.eye(count, count + asked))
                 solved = np.linalg.solve(both[..., :count], both[..., count:])
-                result[:2, d, k, new] = np.einsum("stm,stj->jsm", solved, known[k, seen] - factor * h * mean)
-                result[2, d, k, new] = (solved * both[..., count:]).sum(axis=1)
+                result[:-1, d, k, new] = np.einsum("stm,stj->jsm", solved, known[k, seen] - factor * h * mean)
+                result[-1, d, k, new] = (solved * both[..., count:]).sum(axis=1)
     return result
 
 
@@ -206,13 +236,17 @@ class SubjectCurves:
                 "a visit with an outcome, and a row needs its time and its covariates."
             )
 
-    def table(self, level: float) -> pd.DataFrame:
+    def table(self, level: float, among: FromAllOutcomes | None = None) -> pd.DataFrame:
         """The subject, the time, `mean`, `lower` and `upper`, after `row` if the rows are the user's.
 
         Where medians stand in for the means, a last column `statistic` says so.
         """
         fitted, panel = self.solution, self.panel
-        posterior = fitted.posterior if panel is fitted.panel else fitted.classify(panel)
+        if among:
+            places = among.ids.get_indexer(panel.ids)
+            posterior, effects = among.posterior[:, places], among.effects and [x[:, places] for x in among.effects]
+        else:
+            posterior, effects = fitted.posterior if panel is fitted.panel else fitted.classify(panel), None
         visits, values = fitted.of_outcomes(panel), np.full((len(self.rows), 3), np.nan)
         known = np.flatnonzero(self.owner >= 0)
         known = known[np.argsort(self.owner[known], kind="stable")]
@@ -223,7 +257,11 @@ class SubjectCurves:
             subjects, owner = np.unique(self.owner[known[run]], return_inverse=True)
             problem = part_of(visits.problem, visits.panel, subjects)
             targets = _targets(fitted, frame.iloc[run], owner)
-            parts = _given_visits(replace(visits, problem=problem, y=problem.panel.y), targets)
+            some = replace(visits, problem=problem, y=problem.panel.y)
+            if effects:
+                parts = _given_effects(some, targets, *(part[:, subjects[owner]] for part in effects))
+            else:
+                parts = _given_visits(some, targets)
             values[known[run]] = self._summarise(parts, posterior[:, subjects[owner]], level)
         table = pd.DataFrame(values, columns=["mean", "lower", "upper"])
         for name in panel.time_column, panel.subject_column:
@@ -260,8 +298,9 @@ class SubjectCurves:
 
 def try_times(problem: Problem, times: Any) -> None:
     """An InputError if the model cannot predict its own subjects at these times, whatever its estimates."""
-    rows = _at_times(problem.panel, problem.panel.frame[_columns(problem)], _read_times(times))
-    OutcomeRows.at(problem, rows.iloc[: len(rows) // problem.panel.nsubjects])
+    for one in problem.each:
+        rows = _at_times(one.panel, one.panel.frame[_columns(one)], _read_times(times))
+        OutcomeRows.at(one, rows.iloc[: len(rows) // one.panel.nsubjects])
 
 
 def _columns(problem: Problem) -> list[str]:

@@ -14,6 +14,8 @@ REPORTED = 0.002
 
 def accurate(solution: Solution, tolerance: float = REPORTED, most_nodes: float = np.inf) -> Solution:
     """The solution with the coarsest of its family's rules that agrees with the next, or else the finest allowed."""
+    if solution.problem.is_joint:
+        return solution.with_nodes([accurate(one, tolerance, most_nodes).problem.nodes for one in solution.alone()])
     coarse, tolerance = None, max(tolerance, tolerated(solution))
     for nodes in solution.problem.family.rules(len(solution.panel.random.terms)):
         if len(nodes) > most_nodes:

@@ -66,12 +66,18 @@ class Documented:
     @np.errstate(all="ignore")
     def compute(self, values: np.ndarray) -> np.ndarray:
         """The parameters that are computed with, given their documented values."""
-        if not self.differs:
-            return values
-        filled = self.layout.table.fill(values)
+        return self._pick(self.computed(self.layout.table.fill(values))) if self.differs else values
+
+    def computed(self, filled: np.ndarray) -> np.ndarray:
+        """`compute` for a filled table."""
         stretch, shift = self._box_cox(filled)
         filled = self.stretched(filled, 1 / stretch, -shift / stretch)
-        return self._pick(self.with_unit_variance(self._recentred(filled, -self.centre)))
+        return self.with_unit_variance(self._recentred(filled, -self.centre))
+
+    def stretch_of(self, filled: np.ndarray, sign: int) -> np.ndarray:
+        """(...) by what the outcome is stretched in `filled` (1), `with_unit_variance` (0) or `computed` (-1)."""
+        j, stretch = self.layout.unit_variance, np.ones(filled.shape[:-2]) * self._box_cox(filled)[0] ** sign
+        return stretch if j is None else stretch * self._recentred(filled, sign * self.centre)[..., -1, j] ** -0.5
 
     def jacobian(self, params: np.ndarray) -> np.ndarray:
         """(p, p) the derivatives of the documented values in `params`, for standard errors."""
@@ -150,4 +156,49 @@ class Documented:
         at, result = self.layout.at, filled * np.asarray(stretch)[..., None, None] ** self.powers
         if np.any(shift):
             result[..., at.mean : at.random] += np.asarray(shift)[..., None, None] * self.constant
+        return result
+
+
+@dataclass(frozen=True, eq=False)
+class JointlyDocumented(Documented):
+    """For several outcomes. Each converts its own entries, and a covariance of two takes the stretch of both.
+
+    Attributes:
+        outcomes: Each outcome's converter, and the places of its entries.
+        between: (J, m) whether an entry is a covariance of this outcome with another.
+    """
+
+    outcomes: tuple[tuple[Documented, np.ndarray], ...]
+    between: np.ndarray
+
+    @property
+    def differs(self) -> bool:
+        return any(one.differs for one, _ in self.outcomes)
+
+    def filled(self, filled: np.ndarray) -> np.ndarray:
+        return self._each(filled, Documented.filled, 1)
+
+    def computed(self, filled: np.ndarray) -> np.ndarray:
+        return self._each(filled, Documented.computed, -1)
+
+    def with_unit_variance(self, filled: np.ndarray) -> np.ndarray:
+        return self._each(filled, Documented.with_unit_variance, 0)
+
+    def lost_digits(self, params: np.ndarray) -> str | None:
+        filled = self.layout.table.fill(params)
+        return next(filter(None, (one.lost_digits(one._pick(filled[:, cells])) for one, cells in self.outcomes)), None)
+
+    @np.errstate(all="ignore")
+    def keeps_constraints(self) -> bool:
+        """Whether the constraints across outcomes mean the same in both forms."""
+        return not self.differs or self._keeps_constraints(self.filled)
+
+    def _each(
+        self, filled: np.ndarray, change: Callable[[Documented, np.ndarray], np.ndarray], sign: int
+    ) -> np.ndarray:
+        result = filled.copy()
+        for (one, cells), between in zip(self.outcomes, self.between, strict=True):
+            if one.differs:
+                result[..., cells] = change(one, filled[..., cells])
+                result[..., between] *= one.stretch_of(filled[..., cells], sign)[..., None, None]
         return result

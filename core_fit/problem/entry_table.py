@@ -39,15 +39,11 @@ def build_table(
     each, together = sharing_groups(True, classes), sharing_groups(False, classes)
     residual_groups, starts = sharing_groups(spec.residual_by_class, classes), {}
 
-    def coefficients(group: str, terms: tuple[str, ...]) -> list[Entry]:
-        return [Entry(group, f".{term}") for term in terms]
-
     starts["mean"] = builder.add(coefficients("mean", panel.mean.terms[: panel.specific]), each)
     builder.add(coefficients("mean", panel.mean.terms[panel.specific :]), together)
     starts["random"] = len(builder.entries)
     random_cells = _add_random(builder, spec, panel.random.terms)
-    scaled = each[:-1] if spec.random_by_class == "proportional" and panel.random.terms else []
-    starts["scale"] = builder.add([Entry("random", ".scale", Kind.MULTIPLIER)], scaled, otherwise=1.0)
+    starts["scale"] = add_scale(builder, spec.random_by_class == "proportional" and bool(panel.random.terms))
     starts["residual"] = builder.add(structure.entries, [] if structure.held else residual_groups, otherwise=1.0)
     starts["variance"] = builder.add(coefficients("variance", panel.variance.terms[1:]), residual_groups)
     starts["process"] = builder.add(process.entries if process else (), residual_groups)
@@ -61,16 +57,14 @@ def build_table(
     starts["shape"] = builder.add(shapes, together if has_thresholds or spec.own_variance or spec.outliers else each)
     for constant in spec.family.constants():
         builder.add([Entry("constant", "")], [], otherwise=constant)
-    starts["membership"] = builder.add(coefficients("membership", panel.membership.terms), each[:-1])
-    starts["hazard"] = builder.add([Entry("hazard", "")] if panel.events else [], each[:-1])
-    builder.add(coefficients("hazard", panel.events.design.terms[1:] if panel.events else ()), together)
+    starts["membership"], starts["hazard"] = add_membership_and_hazard(builder, panel)
     free_times = panel.free.times if panel.free else ()
     starts["time"] = builder.add([Entry("time", f"({time_label(time)})") for time in free_times], together)
     starts["end"] = len(builder.entries)
 
     require_at_most(builder.size, MOST_PARAMETERS, "The number of parameters", "Use fewer classes, terms or times")
     residual_cells = np.where(structure.cells >= 0, structure.cells + starts["residual"], -1)
-    _constrain(builder, spec, random_cells, residual_cells)
+    constrain(builder, spec, random_cells, residual_cells)
     builder.idle(starts["process"], range(starts["process"] + 1, starts["transform"]), panel.typical_gap)
     if spec.outliers:
         share = starts["membership"] - 3
@@ -79,6 +73,26 @@ def build_table(
     anchor = _drop_last_intercept(builder, panel.mean) if has_thresholds else None
     _require_rising(table := builder.build())
     return EntryTable(table, Segments(**starts), unit_variance, anchor)
+
+
+def coefficients(group: str, terms: tuple[str, ...]) -> list[Entry]:
+    """An entry for each term."""
+    return [Entry(group, f".{term}") for term in terms]
+
+
+def add_scale(builder: TableBuilder, proportional: bool) -> int:
+    """Add the factor of a class's random effects, and return its place. It is 1 unless they are `proportional`."""
+    groups = sharing_groups(True, builder.classes)[:-1] if proportional else []
+    return builder.add([Entry("random", ".scale", Kind.MULTIPLIER)], groups, otherwise=1.0)
+
+
+def add_membership_and_hazard(builder: TableBuilder, panel: Panel) -> tuple[int, int]:
+    """Add the entries that belong to no outcome, and return where the two kinds begin."""
+    each, together = (sharing_groups(differ, builder.classes) for differ in (True, False))
+    membership = builder.add(coefficients("membership", panel.membership.terms), each[:-1])
+    hazard = builder.add([Entry("hazard", "")] if panel.events else [], each[:-1])
+    builder.add(coefficients("hazard", panel.events.design.terms[1:] if panel.events else ()), together)
+    return membership, hazard
 
 
 def _add_random(builder: TableBuilder, spec: Specification, terms: tuple[str, ...]) -> np.ndarray:
@@ -97,7 +111,7 @@ def _add_random(builder: TableBuilder, spec: Specification, terms: tuple[str, ..
     return cells
 
 
-def _constrain(builder: TableBuilder, spec: Specification, *matrices: np.ndarray) -> None:
+def constrain(builder: TableBuilder, spec: Specification, *matrices: np.ndarray) -> None:
     """Apply `fix` and `equal`. `matrices` are the cells of the covariance matrices."""
     for name in spec.fix or {}:
         builder.require_separate(name)

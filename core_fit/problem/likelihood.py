@@ -15,8 +15,8 @@ class Likelihood:
     """The mixture and a workspace for each of its parts. Each thread needs its own. `y` replaces the outcomes."""
 
     def __init__(self, problem: Problem, y: np.ndarray | None = None) -> None:
-        self.problem, self._packing = problem, problem.outcome.packing
-        parts = problem.parts if y is None else (problem.outcome.with_values(y), *problem.parts[1:])
+        self.problem, self._packing = problem, problem.packing
+        parts = problem.parts if y is None else [part.with_values(y) for part in problem.parts]
         self.parts = [part.workspace(problem.classes, problem.at) for part in parts]
         self.mixture = allocate(
             Mixture,

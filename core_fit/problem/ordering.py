@@ -33,24 +33,35 @@ def permute(
     `in_terms` says that they are for the user's terms, not the orthogonalised ones.
     """
     result = entries[..., np.asarray(order), :]
-    if (j := problem.layout.anchor) is not None:
-        there, back = (np.eye(problem.at.end),) * 2 if in_terms else (problem.basis, problem.inverse)
-        result -= (result[..., -1:, :] @ back[j])[..., None] / problem.level_move[j] * (there @ problem.level_move)
+    for one, cells, *_ in problem.members:
+        if (j := one.layout.anchor) is not None:
+            there, back = (np.eye(one.at.end),) * 2 if in_terms else (one.basis, one.inverse)
+            level = (result[..., -1:, cells] @ back[j])[..., None]
+            result[..., cells] -= level / one.level_move[j] * (there @ one.level_move)
     logits = slice(problem.at.membership, min(problem.at.hazard + 1, problem.at.time))  # With the log hazard.
     result[..., logits] -= result[..., -1:, logits]
-    scale = np.maximum(result[..., -1:, problem.part("scale")], 1e-8)
-    result[..., problem.part("random")] *= scale**2
-    result[..., problem.part("scale")] /= scale
-    result[..., -1, problem.at.scale] = 1.0
-    return result if problem.layout.unit_variance is None else problem.documented.with_unit_variance(result)
+    for j, cells in problem.scaled_cells.items():
+        scale = np.maximum(result[..., -1:, [j]], 1e-8)
+        result[..., cells] *= scale**2
+        result[..., [j]] /= scale
+        result[..., -1, j] = 1.0
+    stretches = any(one.layout.unit_variance is not None for one in problem.each)
+    return problem.documented.with_unit_variance(result) if stretches else result
 
 
 def is_allowed(problem: Problem, order: Sequence[int] | np.ndarray, table: ParameterTable | None = None) -> bool:
     """Whether the constraints, or those of another `table`, hold under this relabelling, whatever the parameters."""
+    if _moves_known(problem, order):
+        return False
     table = table or problem.table
     generic = np.sqrt(np.arange(2.0, len(problem.table.first) + 2)) + np.pi
     moved = permute(problem, problem.table.fill(generic), order, in_terms=True)
     return bool(np.allclose(table.fill(moved[table.owner, table.first]), moved, rtol=1e-9, atol=1e-9))
+
+
+def _moves_known(problem: Problem, order: Sequence[int] | np.ndarray) -> bool:
+    """Whether the relabelling gives another number to a class that some subject is known to be in."""
+    return (known := problem.known) is not None and bool(known[np.asarray(order) != np.arange(len(order))].any())
 
 
 def _best_order(problem: Problem, cost: np.ndarray) -> np.ndarray:
@@ -72,9 +83,10 @@ def _best_order(problem: Problem, cost: np.ndarray) -> np.ndarray:
 
 
 def by_level(solution: Solution) -> np.ndarray:
-    """The relabelling that puts the highest mean fitted level first, as far as constraints allow."""
-    some_rows = slice(None, None, 1 + solution.panel.nobs // 500)
-    level = (solution.expected(some_rows) if solution.problem.link else solution.level()).mean(axis=1)
+    """The relabelling that puts the first outcome's highest mean level first, as far as constraints allow."""
+    first = solution.alone()[0]
+    some_rows = slice(None, None, 1 + first.panel.nobs // 500)
+    level = (first.expected(some_rows) if first.problem.link else first.level()).mean(axis=1)
     rank = np.argsort(np.argsort(-level, kind="stable"))
     return _best_order(solution.problem, (np.arange(solution.classes)[:, None] - rank) ** 2.0)
 
@@ -105,20 +117,27 @@ def renumbered_arguments(problem: Problem, order: np.ndarray) -> dict[str, Any]:
     """The arguments that name classes, once class k is the former order[k]. An InputError if none say the same."""
     spec, number = problem.spec, {int(old) + 1: new for new, old in enumerate(order, 1)}
     new_reference = order[-1] != problem.classes - 1
+    if _moves_known(problem, order):
+        raise InputError(
+            f"A class that known={spec.known!r} names keeps its number. Move only the other classes, or change the "
+            "numbers in that column and fit again."
+        )
 
     def follows(name: str) -> bool:
-        return not (new_reference and is_relative(name))
+        return not (new_reference and is_relative(spec.split(name)[1]))
 
-    def regrouped(sharing: Sharing) -> Sharing:
-        if not isinstance(sharing, tuple):
-            return sharing
-        return tuple(sorted(tuple(sorted(number[k] for k in group)) for group in sharing))
+    def renamed(name: str) -> str:
+        prefix, rest = spec.split(name)
+        return prefix + renumbered(rest, number)
+
+    def regrouped(groups: tuple) -> Sharing:
+        return tuple(sorted(tuple(sorted(number[k] for k in group)) for group in groups))
 
     fix, equal = _from_the_last_class(problem, order) if new_reference else ({}, [])
-    fix |= {renumbered(name, number): value for name, value in (spec.fix or {}).items() if follows(name)}
-    equal += [tuple(renumbered(name, number) for name in tie) for tie in spec.equal or () if all(map(follows, tie))]
+    fix |= {renamed(name): value for name, value in (spec.fix or {}).items() if follows(name)}
+    equal += [tuple(map(renamed, tie)) for tie in spec.equal or () if all(map(follows, tie))]
     arguments: dict[str, Any] = {"fix": fix or None, "equal": tuple(equal) or None}
-    arguments |= {name: regrouped(getattr(spec, name)) for name in ("random_by_class", "residual_by_class")}
+    arguments |= spec.with_groups(regrouped)
     table = problem.constrained(replace(spec, **arguments)).table
     if len(table.names) != len(problem.table.names) or not is_allowed(problem, order, table):
         raise InputError(
@@ -132,8 +151,7 @@ def renumbered_arguments(problem: Problem, order: np.ndarray) -> dict[str, Any]:
 def _from_the_last_class(problem: Problem, order: np.ndarray) -> tuple[dict[str, float], list[tuple[str, ...]]]:
     """`fix` and `equal` for the entries that are measured from the last class."""
     table, at = problem.table, problem.at
-    relative = [*range(at.membership, min(at.hazard + 1, at.time))]
-    relative += [at.scale] * (problem.spec.random_by_class == "proportional" and at.random < at.scale)
+    relative = [*range(at.membership, min(at.hazard + 1, at.time)), *problem.proportions]
     fix, equal = {}, []
     for j in relative:
         index, values = table.index[order, j], table.constant[order, j]
@@ -141,7 +159,7 @@ def _from_the_last_class(problem: Problem, order: np.ndarray) -> tuple[dict[str,
         for k in range(problem.classes - 1):
             if index[k] != index[-1]:
                 alike[index[k], values[k]].append(table.name(j, [k]))
-            elif j == at.scale:
+            elif j in problem.proportions:
                 fix[table.name(j, [k])] = float(values[k] / values[-1]) if values[-1] else 1.0
             else:
                 fix[table.name(j, [k])] = float(values[k] - values[-1])
@@ -151,8 +169,8 @@ def _from_the_last_class(problem: Problem, order: np.ndarray) -> tuple[dict[str,
 
 def require_reference(problem: Problem, entries: np.ndarray, k: int) -> None:
     """The other classes' random effects cannot be multiples of those of a class that has none."""
-    factors = entries[:, problem.at.scale]
-    if k != problem.classes - 1 and factors[k] < 1e-4 * factors.max():
+    factors = entries[:, problem.proportions]
+    if k != problem.classes - 1 and (factors[k] < 1e-4 * factors.max(axis=0)).any():
         raise InputError(
             f"Class {k + 1} cannot come last: its random effects are at zero, and with "
             "random_by_class=\"proportional\" the others' are multiples of the last class's. Put another class last."

@@ -3,21 +3,33 @@
 A *block* is WIDTH subjects, one in each lane. A *slab* is one visit of all the subjects of a block.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..data.panel import Panel
 from ..kernels.lanes import WIDTH, zeros
 
 
-class Packing:
-    """Where each row and each subject sits among the lanes."""
+class Seats(NamedTuple):
+    """Where one outcome's subjects and rows lie among those of several outcomes."""
 
-    def __init__(self, panel: Panel) -> None:
-        self.nsubjects = panel.nsubjects
-        longest = np.maximum.reduceat(panel.counts, np.arange(0, panel.nsubjects, WIDTH))
+    subjects: np.ndarray  # The place of each of its subjects.
+    visit: np.ndarray  # Each row's slab within its block.
+    lengths: np.ndarray  # How many slabs each of all the subjects needs.
+
+
+class Packing:
+    """Where each row and each subject sits among the lanes. Without `seats`, they follow one another."""
+
+    def __init__(self, panel: Panel, seats: Seats | None = None) -> None:
+        self._subjects = seats.subjects if seats else slice(panel.nsubjects)
+        owner = seats.subjects[panel.owner] if seats else panel.owner
+        visit, lengths = seats[1:] if seats else (panel.visit, panel.counts)
+        longest = np.maximum.reduceat(lengths, np.arange(0, len(lengths), WIDTH)).clip(min=1)
         self.first = np.concatenate([[0], np.cumsum(longest)])
         self.blocks, self.slabs, self.longest = len(longest), int(self.first[-1]), int(longest.max())
-        self._cell = (self.first[panel.owner // WIDTH] + panel.visit) * WIDTH + panel.owner % WIDTH
+        self._cell = (self.first[owner // WIDTH] + visit) * WIDTH + owner % WIDTH
 
     def rows(self, values: np.ndarray) -> np.ndarray:
         """Values of the rows laid out in slabs: (N,) as (slabs, WIDTH), or (N, c) as (slabs, c, WIDTH)."""
@@ -31,7 +43,7 @@ class Packing:
     def subjects(self, values: np.ndarray) -> np.ndarray:
         """Values of the subjects (c, n) laid out in blocks, (blocks, c, WIDTH)."""
         padded = np.zeros((len(values), self.blocks * WIDTH))
-        padded[:, : self.nsubjects] = values
+        padded[:, self._subjects] = values
         packed = zeros(self.blocks, len(values))
         packed[...] = padded.reshape(-1, self.blocks, WIDTH).swapaxes(0, 1)
         return packed
@@ -42,4 +54,4 @@ class Packing:
 
     def unpack_subjects(self, packed: np.ndarray) -> np.ndarray:
         """Values in blocks (..., blocks, WIDTH) back in the order of the panel's subjects, (..., n)."""
-        return packed.reshape(*packed.shape[:-2], self.blocks * WIDTH)[..., : self.nsubjects]
+        return packed.reshape(*packed.shape[:-2], self.blocks * WIDTH)[..., self._subjects]

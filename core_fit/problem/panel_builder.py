@@ -7,6 +7,8 @@ import pandas as pd
 from formulaic.parser.types import Term
 
 from ..common.errors import MOST_RANDOM_TERMS, MOST_VISITS, InputError, require_at_most
+from ..data.joint_panel import JointPanel, rows_of_any
+from ..data.known_classes import KnownClasses
 from ..data.outcome_kinds import as_numbers, labels_of, refuse_words
 from ..data.panel import DesignsInUse, FreeTimes, Panel
 from ..data.rows import Rows, require_constant, select_rows, selection_of
@@ -14,6 +16,7 @@ from ..data.survey import Survey, weightless_rows
 from ..data.survival import Events, Survival
 from ..formulas import Design, Recipe, columns_of, parse_formula, parse_terms, require_column
 from ..formulas.parsing import term_text
+from .joint_specification import JointSpecification
 from .specification import Specification
 
 
@@ -25,6 +28,9 @@ def build_panel(
     Subjects of weight 0 leave before anything is read from the data's values, so that nothing can depend on them.
     `keep_weightless` is for the model of a fit that was saved with them in.
     """
+    if isinstance(spec, JointSpecification):
+        return _joint_panel(data, spec, like)
+    like = None if isinstance(like, JointPanel) else like
     outcome, terms = _parse(spec)
     if require_column(data, spec.subject, "subject") == require_column(data, spec.time, "time"):
         raise InputError(f"subject and time both name {spec.time!r}. Name the column of ids and the column of times.")
@@ -104,9 +110,36 @@ def build_panel(
         exposure=exposure,
         labels=labels,
         designs=designs,
+        known=_known(rows, spec),
     )
     require_at_most(len(panel.random.terms), MOST_RANDOM_TERMS, "The number of random effects", "Use fewer")
     return replace(panel, free=_free_times(panel, spec)) if spec.free_times else panel
+
+
+def _joint_panel(data: pd.DataFrame, spec: JointSpecification, like: Panel | None) -> JointPanel:
+    """A panel for each outcome, and what belongs to the subjects of all."""
+    members = [replace(member, survival=spec.survival) for member in spec.members]
+    earlier = {one.outcome.terms[0]: one for one in like.outcomes} if isinstance(like, JointPanel) else {}
+    panels = [build_panel(data, one, earlier.get(name)) for name, one in zip(spec.outcomes, members, strict=True)]
+    terms, follow_up = _parse(members[0])[1], list(spec.survival._columns) if spec.survival else []
+    used = {argument: columns_of(terms[argument], data, argument) for argument in ("membership", "survival")}
+    used["survival"] += follow_up
+    rows = rows_of_any(data, panels, [*used["membership"], *used["survival"]], follow_up)
+    for argument, columns in used.items():
+        for column in columns:
+            require_constant(rows, column, argument)
+    return JointPanel.of(
+        panels,
+        rows,
+        Design.build(terms["membership"], rows.first, "membership"),
+        survey=Survey.read(rows, spec.survey_columns, data.iloc[rows.weightless]),
+        events=_events(spec.survival, terms["survival"], rows) if spec.survival else None,
+        known=_known(rows, spec),
+    )
+
+
+def _known(rows: Rows, spec: Specification) -> KnownClasses | None:
+    return None if spec.known is None else KnownClasses.read(rows, spec.known, spec.classes)
 
 
 def _parse(spec: Specification) -> tuple[Term, dict[str, list[Term]]]:

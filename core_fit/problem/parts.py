@@ -20,6 +20,7 @@ from ..kernels import layout, serial, uneven_draws
 from ..kernels.conditional import PRODUCTS, conditional
 from ..kernels.curve_scores import curve_scores
 from ..kernels.follow_up import follow_up
+from ..kernels.given import GivenPart, add_given
 from ..kernels.integrate import draw_effects
 from ..kernels.jit import plain
 from ..kernels.lanes import WIDTH, zeros
@@ -29,19 +30,24 @@ from ..kernels.nodes import Accuracy
 from ..kernels.outcome import plug_in_for
 from ..kernels.records import allocate, size_of
 from ..transforms import Scale
-from .packing import Packing
+from .packing import Packing, Seats
 
 Record = TypeVar("Record", bound=tuple)
 _UNSET: Any = None
 
 
 class Workspace(Generic[Record]):
-    """One part, ready to be evaluated: the `record` of its arrays, and the two `addresses` that the mixture needs."""
+    """One part, ready to be evaluated: the `record` of its arrays, the `address` of that, and its plug-in."""
 
     def __init__(self, plug_in: Callable[..., None], record: Record) -> None:
         self._memory = np.zeros(size_of(type(record)), np.uint8)
-        self.addresses = layout.PART.address(plug_in), self._memory.ctypes.data
+        self._plug_in, self.address = plug_in, self._memory.ctypes.data
         self._hold(record)
+
+    @property
+    def addresses(self) -> tuple[int, int]:
+        """Those of the plug-in and the record, as the mixture needs them. The first may have to be compiled."""
+        return layout.PART.address(self._plug_in), self.address
 
     def _hold(self, record: Record) -> None:
         """Kernels reach the arrays through `_memory`, so they must live as long as it does."""
@@ -57,6 +63,9 @@ class Part(Protocol):
 
     def workspace(self, classes: int, at: Segments) -> Workspace:
         """Its arrays for so many classes, whose entries lie `at` these places."""
+
+    def with_values(self, y: np.ndarray) -> "Part":
+        """The same, in a model whose outcomes have other values."""
 
 
 class Scales(NamedTuple):
@@ -100,9 +109,9 @@ class Outcome:
     packing: Packing = _UNSET
     blocks: Blocks = _UNSET
 
-    def on(self, panel: Panel) -> "Outcome":
+    def on(self, panel: Panel, seats: Seats | None = None) -> "Outcome":
         """The same model of the outcome, with the rows of this panel."""
-        packing, nodes = Packing(panel), self.family.nodes(Accuracy.REPORTING, len(panel.random.terms))
+        packing, nodes = Packing(panel, seats), self.family.nodes(Accuracy.REPORTING, len(panel.random.terms))
         gap = self.process.gaps(panel) if self.process else panel.gap * self.structure.uses_gaps
         free = np.arange(1, len(panel.score_weights) + 1) @ panel.score_weights.round()
         columns = np.ones(panel.nobs), self.structure.occasions(panel), gap, free, self.schedule.occasions(panel)
@@ -227,15 +236,21 @@ class OutcomeWorkspace(Workspace[OutcomePart]):
         """Use this array for `Blocks.jitter`. Later changes to it take effect too."""
         self._hold(self.record._replace(data=self.record.data._replace(jitter=jitter)))
 
-    def conditional(self, entries: np.ndarray, hidden: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """The rows (fields, K, N) and the forms (m, m, K, n) of `kernels.conditional`, given any `hidden` (3, K, N)."""
+    def conditional(
+        self, entries: np.ndarray, hidden: np.ndarray | None = None, *, with_design: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The rows (fields, K, N) and the forms (m, m, K, n) of `kernels.conditional`, given any `hidden` (3, K, N).
+
+        `with_design` asks for the rows of Θ⁻¹Z too.
+        """
         part = self.record._replace(work=self._work(0, probe=True))
         panel, packing, m = self.outcome.panel, self.outcome.packing, part.work.gram.shape[1]
         known = zeros(0, 0, 0)
         if hidden is not None:
             known = packing.rows(hidden.T.reshape(panel.nobs, -1)).reshape(packing.slabs, self.classes, 3, WIDTH)
             part = part._replace(data=part.data._replace(repeats=np.zeros(packing.blocks, bool)))
-        rows = np.empty((PRODUCTS + (4 if panel.skew.terms else 2), self.classes, panel.nobs))
+        fields = PRODUCTS + (4 if panel.skew.terms else 2) + len(panel.random.terms) * with_design
+        rows = np.empty((fields, self.classes, panel.nobs))
         scratch, forms = zeros(len(rows), packing.longest), zeros(m, m, self.classes, packing.blocks)
         offsets, entries = plain(panel.offsets, np.intp), plain(entries)
         conditional(*part, entries, known, offsets, scratch, rows, forms)
@@ -319,6 +334,25 @@ class FollowUp:
     def workspace(self, classes: int, at: Segments) -> Workspace[FollowUpPart]:
         sizes = {"blocks": len(self.subjects), "K": classes, "jumps + 1": len(self.events)}
         return Workspace(follow_up, allocate(FollowUpPart, sizes, first=at.hazard, **vars(self)))
+
+    def with_values(self, y: np.ndarray) -> "FollowUp":
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """What is known of the subjects' classes from elsewhere. `terms(K)` gives it as log likelihoods (K, n)."""
+
+    profiled: ClassVar[bool] = False
+
+    terms: Callable[[int], np.ndarray]
+    packing: Packing
+
+    def workspace(self, classes: int, at: Segments) -> Workspace[GivenPart]:
+        return Workspace(add_given, GivenPart(classes, self.packing.subjects(self.terms(classes))))
+
+    def with_values(self, y: np.ndarray) -> "Given":
+        return self
 
 
 def _repeats(visits: np.ndarray, first: np.ndarray) -> np.ndarray:

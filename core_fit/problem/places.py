@@ -4,6 +4,8 @@ Move class a's curve towards class b's, as μ_a + s d with d = μ_b − μ_a. A 
 own outcomes are likeliest: 0 at a, and 1 at b. With normal errors that is d'P(y − μ_a) / d'P d, and the curvature of
 the log-likelihood there is d'P d. Both are found here from the likelihood on a grid of s, and so in any family.
 
+With several outcomes, all their curves move together.
+
 Nothing is shrunk towards the classes, since that could make the very gap that is asked about.
 """
 
@@ -33,23 +35,28 @@ class Lines:
     """The lines between the classes of a solution, for its outcomes."""
 
     def __init__(self, solution: Solution) -> None:
-        problem, q = solution.problem, len(solution.panel.random.terms)
-        problem = problem.with_nodes(product_rule(1, q)) if problem.link else problem.with_accuracy(Accuracy.CLIMBING)
+        nodes = [
+            product_rule(1, len(one.panel.random.terms)) if one.link else one.with_accuracy(Accuracy.CLIMBING).nodes
+            for one in solution.problem.each
+        ]
+        problem = solution.problem.with_nodes(nodes if solution.problem.is_joint else nodes[0])
         self._solution, self._entries = solution, _on_a_rigid_scale(solution)
         # Each point of the grid is a class of its own, and only the outcomes count.
         membership = problem.membership._replace(logit_offsets=zeros(0, 0))
         spec = replace(problem.spec, classes=len(_GRID))
-        grid = replace(problem, spec=spec, membership=membership, parts=(problem.outcome,))
+        grid = replace(problem, spec=spec, membership=membership, parts=problem.outcome_parts)
         self._likelihood = Likelihood(grid, solution.y)
 
     def between(self, a: int, b: int, share: float) -> Places:
         """The places on the line from class a to class b, counted from 0. `share` is that of b within the two."""
         problem, ends = self._solution.problem, self._entries[[a, b]]
-        ends[:, problem.random_cells], ends[:, problem.at.scale] = problem.psi(ends), 1.0
+        for j, cells in problem.scaled_cells.items():
+            ends[:, cells], ends[:, j] = ends[:, cells] * ends[:, [j]] ** 2, 1.0
         ends[:, problem.part("membership")] = 0.0
-        entries, mean = np.tile([1 - share, share] @ ends, (len(_GRID), 1)), problem.part("mean")
+        entries = np.tile([1 - share, share] @ ends, (len(_GRID), 1))
+        mean = np.concatenate([cells[one.part("mean")] for one, cells, *_ in problem.members])
         entries[:, mean] = np.column_stack([1 - _GRID, _GRID]) @ ends[:, mean]
-        prior = _PRIOR_PRECISION * bool(problem.link)
+        prior = _PRIOR_PRECISION * any(one.link for one in problem.each)
         heights = np.nan_to_num(self._likelihood.joint(entries), nan=-1e100, neginf=-1e100)
         place, curvature = _peaks(heights - 0.5 * prior * (_GRID[:, None] - 0.5) ** 2)
         return Places(place, np.sqrt(np.maximum(curvature - prior, 0.0)))
@@ -69,9 +76,10 @@ def _peaks(heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _on_a_rigid_scale(solution: Solution) -> np.ndarray:
     """The entries, with any transform that could bend at will replaced by one that cannot; see `Scale.stiffened`."""
-    problem, entries = solution.problem, solution.entries.copy()
-    if scale := problem.outcome.scale:
-        values, shift = scale.stiffened(solution.part("transform")[0], solution.panel.y)
-        entries[:, problem.part("transform")] = values
-        entries += shift * np.nan_to_num(problem.level_move) @ problem.basis.T
+    entries = solution.entries.copy()
+    for problem, cells, *_ in solution.problem.members:
+        if scale := problem.outcome.scale:
+            transform = cells[problem.part("transform")]
+            entries[:, transform], shift = scale.stiffened(entries[0, transform], problem.panel.y)
+            entries[:, cells] += shift * np.nan_to_num(problem.level_move) @ problem.basis.T
     return entries

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from ..covariance import Structure, Theta, build_process, build_structure
 from ..data.panel import Panel
 from ..families import Family, Linked
 from ..families.arrays import Transformation
+from ..families.base import Numerics
 from ..families.uneven import UnevenErrors
 from ..formulas.design import constant_coefficients
 from ..kernels.lanes import zeros
@@ -24,8 +25,12 @@ from ..transforms import Scale
 from ..transforms.base import variances_about_the_mean
 from .documented import Documented
 from .entry_table import EntryTable, build_table
-from .parts import FollowUp, Outcome, Part, Scales
+from .packing import Packing
+from .parts import FollowUp, Given, Outcome, Part, Scales
 from .specification import Specification
+
+#: An array of nodes, or with several outcomes a tuple of one for each.
+Nodes = Any
 
 
 class Membership(NamedTuple):
@@ -36,18 +41,40 @@ class Membership(NamedTuple):
     logit_offsets: np.ndarray
 
 
+class Member(NamedTuple):
+    """One outcome of a problem: its model by itself, and where its numbers lie among those of all the outcomes."""
+
+    problem: "Problem"
+    cells: np.ndarray  # The place of each of its entries in a class's row.
+    subjects: np.ndarray | slice
+    values: slice  # Its part of y.
+
+
+class Covariance(NamedTuple):
+    """A matrix (d, d) that must be positive semi-definite."""
+
+    group: str  # "random", "residual", "process" or "outlier"
+    cells: np.ndarray  # Its entries; -1 is a zero.
+    units: np.ndarray  # (d,) a typical size of each variance, for the orthogonalised terms.
+    basis: np.ndarray | None = None  # Of the design of random effects.
+    floor: float = 0.0  # The least eigenvalue allowed.
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Everything that estimation needs: a membership model, the parts that the classes explain, and the parameters.
 
     Users see *params*: the free parameters, for the terms as they wrote them. Kernels see *entries*
     (K, m): every number of every class, for the orthogonalised designs. One is linear in the other.
+
+    With several outcomes it is a `JointProblem`, which has no one `outcome` or `family`. Code that serves both goes
+    through `members`.
     """
 
     spec: Specification
     panel: Panel
     membership: Membership
-    parts: tuple[Part, ...]  # The outcome, and then any follow-up.
+    parts: tuple[Part, ...]  # The outcome, and then any known classes and follow-up.
     layout: EntryTable
     centred: bool  # Whether the variance terms are; see `documented`.
     least_gain: float = 0.0  # For a quick fit: a climb ends once it expects to gain less log-likelihood than this.
@@ -80,6 +107,58 @@ class Problem:
     def outcome(self) -> Outcome:
         assert isinstance(self.parts[0], Outcome)
         return self.parts[0]
+
+    @property
+    def members(self) -> tuple[Member, ...]:
+        """One for each outcome."""
+        return (Member(self, np.arange(self.at.end), slice(None), slice(None)),)
+
+    @property
+    def each(self) -> tuple["Problem", ...]:
+        """Each outcome's model by itself."""
+        return (self,)
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether it has several outcomes."""
+        return len(self.each) > 1
+
+    @property
+    def outcome_parts(self) -> tuple[Part, ...]:
+        """The parts that hold the outcomes."""
+        return self.parts[:1]
+
+    @property
+    def packing(self) -> Packing:
+        return self.outcome.packing
+
+    @property
+    def numerics(self) -> Numerics:
+        return self.family.numerics
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """How it can be fitted, the default first."""
+        return self.family.methods
+
+    @property
+    def nodes(self) -> Nodes:
+        """The rule by which the random effects are integrated out, as `with_nodes` takes it."""
+        return self.outcome.blocks.nodes
+
+    @property
+    def node_count(self) -> int:
+        return sum(len(one.outcome.blocks.nodes) for one in self.each)
+
+    @property
+    def has_skew(self) -> bool:
+        return any(one.panel.skew.terms for one in self.each)
+
+    @property
+    def known(self) -> np.ndarray | None:
+        """(K, n) who is known to be in each class; None if nobody is."""
+        members = self.panel.known and self.panel.known.members(self.classes)
+        return members if members is not None and members.any() else None
 
     def require_enough_rows(self) -> None:
         """Refuse to estimate a model that has as many parameters as its data have rows."""
@@ -129,7 +208,7 @@ class Problem:
         """The same, with another number of nodes if the family integrates numerically."""
         return self.with_nodes(self.family.nodes(accuracy, len(self.panel.random.terms)))
 
-    def with_nodes(self, nodes: np.ndarray) -> "Problem":
+    def with_nodes(self, nodes: Nodes) -> "Problem":
         """The same, with these nodes for integrating out the random effects."""
         same = nodes.shape == self.outcome.blocks.nodes.shape
         return self if same else replace(self, parts=(self.outcome.with_blocks(nodes=nodes), *self.parts[1:]))
@@ -157,14 +236,14 @@ class Problem:
 
     def with_logit_offsets(self, offsets: np.ndarray) -> "Problem":
         """The same, with known `offsets` (K, n) added to the subjects' class logits."""
-        packed = self.outcome.packing.subjects(offsets)
+        packed = self.packing.subjects(offsets)
         return replace(self, membership=self.membership._replace(logit_offsets=packed))
 
     @cached_property
     def logit_offsets(self) -> np.ndarray | float:
         """(K, n), or 0 if there are none."""
         packed = self.membership.logit_offsets
-        return self.outcome.packing.unpack_subjects(packed.swapaxes(0, 1)) if len(packed) else 0.0
+        return self.packing.unpack_subjects(packed.swapaxes(0, 1)) if len(packed) else 0.0
 
     @property
     def classes(self) -> int:
@@ -190,14 +269,28 @@ class Problem:
         return np.where(self.outcome.structure.cells >= 0, self.outcome.structure.cells + self.at.residual, -1)
 
     @property
-    def covariance_cells(self) -> dict[str, np.ndarray]:
-        """The entries of each matrix that must be positive semi-definite. Any other variance is one by itself."""
-        cells = {"random": self.random_cells, "residual": self.residual_cells}
-        if self.outcome.process:
-            cells["process"] = np.array([[self.at.process]])
-        if self.spec.outliers:
-            cells["outlier"] = np.array([[self.at.membership - 1]])
-        return cells
+    def covariances(self) -> list[Covariance]:
+        """Ψ, Θ, and each other variance as a matrix by itself."""
+        outcome, errors = self.outcome, self.outcome.residual_scales
+        random = np.full(len(self.random_cells), outcome.scales.total)
+        alone = [("process", self.at.process)] * bool(outcome.process)
+        alone += [("outlier", self.at.membership - 1)] * self.spec.outliers
+        return [
+            Covariance("random", self.random_cells, random, self.panel.random.basis),
+            Covariance("residual", self.residual_cells, self.units[np.diag(self.residual_cells)], floor=errors.floor),
+            *(Covariance(group, np.array([[j]]), self.units[[j]]) for group, j in alone),
+        ]
+
+    @cached_property
+    def scaled_cells(self) -> dict[int, np.ndarray]:
+        """For each entry that is a factor of random effects, the entries of the Ψ that it multiplies."""
+        return {self.at.scale: np.unique(self.random_cells)}
+
+    @property
+    def proportions(self) -> list[int]:
+        """The entries that hold the factors of proportional random effects."""
+        scaled = (one for one in self.members if one.problem.spec.random_by_class == "proportional")
+        return list({int(one.cells[one.problem.at.scale]): 0 for one in scaled if one.problem.panel.random.terms})
 
     @cached_property
     def basis(self) -> np.ndarray:
@@ -211,8 +304,6 @@ class Problem:
 
     def _change(self, direction: str) -> np.ndarray:
         panel, at = self.panel, self.at
-        hazard = getattr(panel.events.design, direction).copy() if panel.events else np.eye(0)
-        hazard[:1, 1:] = 0.0  # The baseline hazard takes up the means of the covariates.
         return block_diag(
             getattr(panel.mean, direction),
             congruence(getattr(panel.random, direction)),
@@ -222,10 +313,15 @@ class Problem:
             getattr(panel.skew, direction),
             getattr(panel.shape, direction),
             np.eye(at.membership - at.shape - len(panel.shape.terms)),
-            getattr(panel.membership, direction),
-            hazard,
+            self._change_for_subjects(direction),
             np.eye(at.end - at.time),
         )
+
+    def _change_for_subjects(self, direction: str) -> np.ndarray:
+        """Of the membership and the hazard coefficients."""
+        hazard = getattr(self.panel.events.design, direction).copy() if self.panel.events else np.eye(0)
+        hazard[:1, 1:] = 0.0  # The baseline hazard takes up the means of the covariates.
+        return block_diag(getattr(self.panel.membership, direction), hazard)
 
     @cached_property
     def units(self) -> np.ndarray:
@@ -270,10 +366,16 @@ def _documented(panel: Panel, layout: EntryTable, scale: Scale | None, centred: 
 def _packed(outcome: Outcome, panel: Panel) -> tuple[Membership, tuple[Part, ...]]:
     """The membership model and the parts, for the subjects of a panel."""
     outcome = outcome.on(panel)
-    packing, follow_up = outcome.packing, FollowUp.of(panel, outcome.packing)
+    membership, others = packed_subjects(panel, outcome.packing)
+    return membership, (outcome, *others)
+
+
+def packed_subjects(panel: Panel, packing: Packing) -> tuple[Membership, tuple[Part, ...]]:
+    """The membership model, and the parts that are no outcome."""
     weights = packing.subjects(panel.survey.weights[None])[:, 0]
     membership = Membership(weights, packing.subjects(panel.membership.scaled.T), zeros(0, 0))
-    return membership, (outcome, follow_up) if follow_up else (outcome,)
+    parts = [Given(panel.known.log_terms, packing) if panel.known else None, FollowUp.of(panel, packing)]
+    return membership, tuple(part for part in parts if part)
 
 
 def _transformation(scale: Scale | None, values: np.ndarray) -> Transformation:

@@ -6,6 +6,7 @@ residuals, score terms and simulated outcomes, and so need to know nothing of th
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -30,9 +31,11 @@ from ..kernels.layout import OUTLYING
 from ..kernels.nodes import FOR_SCORES, Accuracy, product_rule
 from ..parameters.entries import matrix_root
 from ..transforms.base import lacks_mean
+from .joint import JointProblem
 from .likelihood import Likelihood
 from .outcome_law import outcome_means, row_distribution, row_shapes
-from .problem import Problem
+from .parts import Given
+from .problem import Nodes, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,8 @@ class Solution:
 
     Shapes use K classes, counted from 0, and n subjects and N rows in the panel's order. `entries` are opaque outside
     `core_fit`, and only to be handed back to `Replicator.restore`.
+
+    With several outcomes, what describes an outcome's rows must be asked of one of the `outcomes`.
     """
 
     problem: Problem
@@ -61,7 +66,30 @@ class Solution:
         """(K, ...) one segment of the entries, such as "mean" or "residual"."""
         return self.entries[:, self.problem.part(name)]
 
-    def with_nodes(self, nodes: np.ndarray) -> "Solution":
+    def alone(self) -> list["Solution"]:
+        """For each outcome, its parameters and values as if there were no other."""
+        if not self.problem.is_joint:
+            return [self]
+        unit = self.scale_from
+        return [
+            Solution(problem, self.entries[:, cells], self.y[values], None if unit is None else unit[:, cells])
+            for problem, cells, _, values in self.problem.members
+        ]
+
+    @property
+    def outcomes(self) -> tuple["Solution", ...]:
+        """For each outcome, a solution of that one alone, but with the class probabilities given all the data."""
+        return self._outcomes if self.problem.is_joint else (self,)
+
+    @cached_property
+    def _outcomes(self) -> tuple["Solution", ...]:
+        def informed(alone: Solution, joint: np.ndarray) -> Solution:
+            parts = (*alone.problem.parts, Given(partial(_what_others_say, alone, joint), alone.problem.packing))
+            return replace(alone, problem=replace(alone.problem, parts=parts)).knowing(joint)
+
+        return tuple(map(informed, self.alone(), (self.joint[:, one.subjects] for one in self.problem.members)))
+
+    def with_nodes(self, nodes: Nodes) -> "Solution":
         """The same, with another rule for integrating out the random effects."""
         return replace(self, problem=self.problem.with_nodes(nodes))
 
@@ -111,23 +139,30 @@ class Solution:
         """With survival: (jumps + 1,) the cumulative baseline hazard, 0 and then its value at each time of an event."""
         return self.likelihood().baseline(self.entries)
 
+    @property
+    def _log_prior_or_known(self) -> np.ndarray:
+        if (known := self.problem.known) is None:
+            return self.log_prior
+        return np.where(known.any(axis=0), np.where(known, 0.0, -np.inf), self.log_prior)
+
     @cached_property
     def before_outcomes(self) -> np.ndarray:
-        """(K, n) class probabilities given the covariates and the follow-up, if any, but not the outcomes."""
-        logits, events = self.log_prior, self.panel.events
+        """(K, n) class probabilities given the covariates, any follow-up and any known class, but not the outcomes."""
+        logits, events = self._log_prior_or_known, self.panel.events
         if events:
             logits = logits + events.log_terms(self.part("hazard"), events.times, self.baseline)
         return np.exp(logits - log_sum(logits))
 
     def of_outcomes(self, panel: Panel) -> "Solution":
         """These parameters with the outcomes of any subjects, but without their follow-up."""
-        if self.problem.outcome.scale:
-            self.problem.outcome.scale.check_domain(panel)
-        self.problem.family.check_outcomes(panel)
+        for one, own in zip(self.problem.each, panel.outcomes, strict=True):
+            if one.outcome.scale:
+                one.outcome.scale.check_domain(own)
+            one.family.check_outcomes(own)
         problem, keep = self.problem.on(replace(panel, events=None)), np.ones(self.problem.at.end, bool)
         keep[self.problem.part("hazard")] = False
-        if problem.link:  # The rule that the fit found it needed.
-            problem = problem.with_nodes(self.problem.outcome.blocks.nodes)
+        if any(one.link for one in problem.each):  # The rule that the fit found it needed.
+            problem = problem.with_nodes(self.problem.nodes)
         return Solution(problem, self.entries[:, keep], panel.y)
 
     def classify(self, panel: Panel) -> np.ndarray:
@@ -370,19 +405,24 @@ class Solution:
         return ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=1e-9, atol=1e-9 * self.y.std())
 
     def _fingerprint(self) -> np.ndarray:
-        sums = np.bincount(self.panel.owner, self.y)
-        events = self.panel.events
-        follow_up = (events.counts, np.sort(events.exposure - events.entered)) if events else ()
-        weighted = np.sort(sums * self.panel.survey.weights)
-        return np.concatenate([np.sort(self.y), np.sort(sums), weighted, np.sort(self.panel.counts), *follow_up])
+        events, known = self.panel.events, self.problem.known
+        parts = [events.counts, np.sort(events.exposure - events.entered)] if events else []
+        parts += [] if known is None else [np.sort(np.trim_zeros(known.sum(axis=1), "b"))]
+        for one in sorted(self.alone(), key=lambda one: one.panel.outcome.terms):
+            sums = np.bincount(one.panel.owner, one.y)
+            parts += map(np.sort, [one.y, sums, sums * one.panel.survey.weights, one.panel.counts])
+        return np.concatenate(parts)
 
     def with_data_of(self, other: "Solution") -> "Solution":
         """These parameters with the outcomes and the follow-up of a solution on the same subjects and visits."""
-        ours, theirs = self.panel.rows_by_id, other.panel.rows_by_id
-        if not np.array_equal(self.panel.visit[ours], other.panel.visit[theirs]):
-            raise InputError("The two fits have different subjects or visits. Fit both to the same data frame.")
-        y = np.empty_like(self.y)
-        y[ours] = other.y[theirs]
+        pairs = (sorted(each.alone(), key=lambda one: one.panel.outcome.terms) for each in (self, other))
+        values = {}
+        for one, source in zip_longest(*pairs):
+            visits = [each.panel.visit[each.panel.rows_by_id] for each in (one, source) if each]
+            if len(visits) < 2 or not np.array_equal(*visits):
+                raise InputError("The two fits have different subjects or visits. Fit both to the same data frame.")
+            values[one.panel.outcome.terms] = source.y[source.panel.rows_by_id][np.argsort(one.panel.rows_by_id)]
+        y = np.concatenate([values[one.outcome.terms] for one in self.panel.outcomes])
         if not (self.panel.events and other.panel.events):
             return replace(self, y=y)
         events = other.panel.events.of(other.panel.by_id[np.argsort(self.panel.by_id)])
@@ -395,9 +435,9 @@ class Solution:
         """These parameters with a sample from the whole model, and the classes (n,), from 0, of its subjects.
 
         Classes come from the membership model. Outcomes, and any follow-up, are drawn given them.
-        Only the covariates, the visits and the times of entry stay as they were.
+        Only the covariates, the visits, the times of entry and any known classes stay as they were.
         """
-        labels = draw_classes(np.exp(self.log_prior), rng)
+        labels = draw_classes(np.exp(self._log_prior_or_known), rng)
         y, events = self.simulate_in(labels, rng), self.panel.events
         if events is None:
             return replace(self, y=y), labels
@@ -418,14 +458,33 @@ class Solution:
 
     def simulate_in(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """(N,) new outcomes on the same design, for subjects in the classes `labels` (n,), counted from 0."""
+        if not isinstance(problem := self.problem, JointProblem):
+            return self._simulate_given(labels, rng)
+        effects = _draw_normal(problem.psi(self.entries), labels, rng) if problem.covaries else None
+        matrices, first, values = problem.errors(self.entries), 0, []
+        errors = _draw_normal(matrices, labels[self.panel.owner], rng) if matrices.size else None
+        for j, (one, subjects) in enumerate(zip(self.alone(), problem.panel.subjects, strict=True)):
+            terms = slice(first, first := first + len(one.panel.random.terms))
+            own_effects = None if effects is None else effects[subjects, terms]
+            own_errors = None if errors is None else errors[problem.panel.places[j], j]
+            values.append(one._simulate_given(labels[subjects], rng, own_effects, own_errors))
+        return np.concatenate(values)
+
+    def _simulate_given(
+        self,
+        labels: np.ndarray,
+        rng: np.random.Generator,
+        effects: np.ndarray | None = None,
+        errors: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """One outcome, whose random `effects` (n, q) and `errors` (N,) may have been drawn with those of others."""
         problem, panel, arrays = self.problem, self.panel, self.arrays()
-        roots = matrix_root(arrays.random.psi)
-        effects = np.einsum("nij,nj->ni", roots[labels], rng.standard_normal((panel.nsubjects, roots.shape[1])))
+        effects = _draw_normal(arrays.random.psi, labels, rng) if effects is None else effects
         draws = NormalDraws(
             labels=labels,
             location=arrays.visits.in_own_class(arrays.location, labels),
             random=np.einsum("rj,rj->r", arrays.random.design, effects.take(panel.owner, axis=0)),
-            errors=self._draw_errors(arrays.visits, labels, rng),
+            errors=self._draw_errors(arrays.visits, labels, rng) if errors is None else errors,
         )
         modelled = problem.family.simulate(arrays, draws, rng)
         return problem.family.record(problem.transformation(self.entries).inverse(modelled))
@@ -440,3 +499,14 @@ class Solution:
             paths = Likelihood(problem).outcome.draw_process(self.entries, rng.standard_normal((panel.nobs, 2)))
             errors += visits.in_own_class(paths, labels)
         return errors
+
+
+def _draw_normal(covariances: np.ndarray, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """(labels, d) normal vectors, each with the covariance matrix (K, d, d) of its class."""
+    roots = matrix_root(covariances)
+    return np.einsum("nij,nj->ni", roots[labels], rng.standard_normal((len(labels), roots.shape[1])))
+
+
+def _what_others_say(alone: Solution, joint: np.ndarray, classes: int) -> np.ndarray:
+    """(K, n) the log likelihood of all else that is known of an outcome's subjects, given it and the class."""
+    return np.nan_to_num(joint - alone.joint, posinf=0.0, neginf=-1e30)

@@ -1,7 +1,7 @@
 """Checks the arguments of `GrowthMixture` that need no data, and freezes them so that models can be compared."""
 
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -47,6 +47,8 @@ class Specification:
     strata: str | None
     own_variance: bool
     outliers: bool
+    between_outcomes: str | None
+    known: str | None
 
     @property
     def whole_family(self) -> Family:
@@ -62,15 +64,32 @@ class Specification:
         """The nearest model with another number of classes: whatever singles out a class is let go."""
         if classes == self.classes:
             return self
-        equal = (tuple(name for name in group if not names_a_class(name)) for group in self.equal or ())
+
+        def stays(name: str) -> bool:
+            return not names_a_class(self.split(name)[1])
+
+        equal = (tuple(filter(stays, group)) for group in self.equal or ())
         return replace(
             self,
             classes=classes,
-            random_by_class=True if isinstance(self.random_by_class, tuple) else self.random_by_class,
-            residual_by_class=True if isinstance(self.residual_by_class, tuple) else self.residual_by_class,
-            fix={name: value for name, value in (self.fix or {}).items() if not names_a_class(name)} or None,
+            fix={name: value for name, value in (self.fix or {}).items() if stays(name)} or None,
             equal=tuple(group for group in equal if len(group) > 1) or None,
+            **self.with_groups(lambda groups: True),
         )
+
+    def with_groups(self, change: Callable[[tuple], Sharing]) -> dict[str, Any]:
+        """`random_by_class` and `residual_by_class`, with any groups of classes changed."""
+
+        def changed(sharing: Any) -> Any:
+            if isinstance(sharing, dict):  # By outcome.
+                return {name: changed(one) for name, one in sharing.items()}
+            return change(sharing) if isinstance(sharing, tuple) else sharing
+
+        return {name: changed(getattr(self, name)) for name in ("random_by_class", "residual_by_class")}
+
+    def split(self, name: str) -> tuple[str, str]:
+        """A parameter's name as its prefix, which is an outcome and a colon if there are several, and the rest."""
+        return "", name
 
 
 def checked_specification(**arguments: Any) -> Specification:
@@ -95,6 +114,7 @@ def checked_specification(**arguments: Any) -> Specification:
         transform=resolve_transform(given.transform),
         own_variance=_check_switch(given.own_variance, "own_variance"),
         outliers=_check_switch(given.outliers, "outliers"),
+        between_outcomes=None,
     )
 
 

@@ -21,6 +21,7 @@ from scipy.linalg import block_diag
 
 from ..common.wording import listing, plural
 from ..formulas.design import categories_of, terms_moved, unseen_directions
+from .joint_names import places_among_all
 from .solution import Solution
 
 _NEGLIGIBLE_COST = 1.92
@@ -44,12 +45,19 @@ class Absence(NamedTuple):
     part: str  # "mean" or "skew"
     directions: np.ndarray  # (terms, r) the changes to the class's entries that only those rows would notice.
     params: np.ndarray  # The positions of the parameters that change with them.
+    outcome: int = 0  # Among several. `rows` and `directions` are then that outcome's.
 
 
 def absences_of(solution: Solution) -> list[Absence]:
     """The categories that each class lacks, as far as that leaves a coefficient of its mean or skew undetermined."""
     if solution.classes == 1:
         return []
+    if solution.problem.is_joint:
+        found = []
+        for j, one in enumerate(solution.outcomes):
+            places = places_among_all(solution.problem, j)
+            found += [own._replace(params=places[own.params], outcome=j) for own in absences_of(one)]
+        return found
     costs = -np.log1p(-np.minimum(solution.posterior, 0.999))
     return [
         absence
@@ -142,7 +150,7 @@ def _of_classes(solution: Solution) -> Iterator[Boundary]:
     cause = found[0] if found else f"{listing(design.columns)} can tell for certain whether a subject is in a class"
     remedy = (
         'leave the covariate out of membership, or use method="mcmc", whose prior keeps the estimates finite'
-        if "mcmc" in solution.problem.family.methods
+        if "mcmc" in solution.problem.methods
         else "or leave the covariate out of membership"
     )
     text = (

@@ -22,7 +22,7 @@ from ..archive.container import FORMAT, NEWEST_ARGUMENTS, NEWEST_FORMAT
 from ..archive.record import Record, Sampling, write_record
 from ..common.errors import InputError, check_integer, check_probability, check_seed, warn
 from ..common.wording import listing, plural
-from ..data.new_subjects import classify_each, panel_like
+from ..data.new_subjects import classify_each, panel_like, with_every_outcome
 from ..data.panel import Panel
 from ..data.rows import identify
 from ..data.survey import WEIGHT_0
@@ -34,6 +34,7 @@ from ..predict.curves import Sweep
 from ..predict.margins import Margins, read_percents
 from ..predict.simulate import simulated_frame
 from ..predict.subject_curves import SubjectCurves
+from ..problem.joint_names import measure_of
 from ..problem.ordering import read_order, require_reference
 from ..problem.solution import Solution
 from ..problem.undetermined import Absence, absences_of
@@ -50,6 +51,8 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(ABC):
     """The result of `model.fit()` or `model.at(params)`. It never changes; its tables are copies.
+
+    With several outcomes, a table of curves, predictions or visits has each in turn, in a first column `outcome`.
 
     Attributes:
         model: The model that was fitted.
@@ -129,9 +132,14 @@ class Fit(ABC):
 
     def _with_warnings(self) -> Self:
         """Complete a new fit with its `warnings`. That is done in place, to keep what was computed to find them."""
-        of_data = about_data(self.solution.panel, self.solution.problem.family)
+        of_data = about_data(self.solution.problem)
         vars(self)["warnings"] = (*of_data, *self._estimation_warnings())
         return self
+
+    @property
+    def by_outcome(self) -> dict[str, Fit]:
+        """Each outcome as a fit of that one alone, but with the classes of all. Not a stable interface."""
+        return {self.model.outcome: self}
 
     @property
     def llf(self) -> float:
@@ -141,7 +149,7 @@ class Fit(ABC):
     @property
     def measure(self) -> str:
         """What `llf` is the logarithm of, such as "a density". Only fits that agree in it can be compared."""
-        return self.model.family.measure(self.solution.y)
+        return measure_of(self.solution.problem, self.solution.y)
 
     @property
     def nparams(self) -> int:
@@ -155,7 +163,7 @@ class Fit(ABC):
 
     @property
     def nobs(self) -> int:
-        """The number of rows used."""
+        """The number of rows used. With several outcomes, those that have any."""
         return self.solution.panel.nobs
 
     @property
@@ -372,14 +380,19 @@ class Fit(ABC):
         """
         model, events = self.model, self.solution.panel.events
         heading = [
-            f"Growth mixture model: {model.formula}, {model.family}, {plural(model.classes, 'class')}",
-            f"{self.nsubjects:,} subjects, {self.nobs:,} observations, {self.nparams} parameters",
+            *self._heading(),
             *self._estimation_lines(),
             *(f"Left out: {count:,} rows with {why}" for why, count in self.dropped["reason"].value_counts().items()),
         ]
         if events:
             count = int(events.happened.sum())
-            heading.insert(2, f"Joint survival: {count:,} events; hazard parameters are log hazard ratios")
+            heading.insert(
+                len(self._heading()), f"Joint survival: {count:,} events; hazard parameters are log hazard ratios"
+            )
+        if (known := self.solution.problem.known) is not None:
+            heading.insert(
+                len(self._heading()), f"The class is known for {plural(known.sum(), 'subject')} ({model.known})"
+            )
         return Summary.of(
             "\n".join(heading),
             self._estimates_text(pd.concat([self.params, self.bse, self.conf_int()], axis=1)),
@@ -387,6 +400,12 @@ class Fit(ABC):
             classes_table(self.solution, self.class_shares, self.entropy, self.naming) if model.classes > 1 else "",
             "\n".join(paragraph(f"Warning: {self.naming.in_text(text)}", hanging=True) for text in self.warnings),
         )
+
+    def _heading(self) -> list[str]:
+        return [
+            f"Growth mixture model: {self.model.formula}, {self.model.family}, {plural(self.model.classes, 'class')}",
+            f"{self.nsubjects:,} subjects, {self.nobs:,} observations, {self.nparams} parameters",
+        ]
 
     def predict(self, data: pd.DataFrame | None = None, level: float = 0.95) -> pd.DataFrame:
         """The mean of each class at each row of `data`, with an interval for that mean.
@@ -553,6 +572,7 @@ class Fit(ABC):
             [[0.0, 1.0], [0.0, 1.0]]
         """
         left_out: list[str] = []
+        data, stand_ins = with_every_outcome(self.solution.panel, data)
         try:
             posterior = self._posterior_of(panel := panel_like(self.solution.panel, data))
         except InputError:
@@ -561,6 +581,9 @@ class Fit(ABC):
             rows, *left_out = beyond
             posterior = self._posterior_of(panel := panel_like(self.solution.panel, data[~rows]))
         warn(*about_new_subjects(panel), *left_out, stacklevel=2)
+        if stand_ins:
+            posterior = posterior.drop(stand_ins)
+            posterior.index = posterior.index.infer_objects()
         return posterior
 
     def reorder(self, order: Sequence[int]) -> Self:
@@ -600,7 +623,7 @@ class Fit(ABC):
         model = self.model
         naming = self.naming if names is None else ClassNames.checked(names, model.classes)
         if labels is not None:
-            model = model._with(_labels=model.labels | checked_labels(labels, [model.outcome, *model._data]))
+            model = model._with(_labels=model.labels | checked_labels(labels, [*model.outcomes, *model._data]))
         return replace(self, model=model, naming=naming)
 
     @property
@@ -638,7 +661,7 @@ class Fit(ABC):
         if cause := self.solution.problem.documented.lost_digits(self._params):
             raise InputError(f"Cannot save {path}: some estimates are too extreme. {cause}, and fit again.")
         # With the bounds that "censored" found, which a later release might look for in another way.
-        given = self.model._given | {"family": self.model.family}
+        given = self.model._given | {"family": self.model.family, "between_outcomes": self.model.between_outcomes}
         arguments = {name: value for name, value in given.items() if value or name not in NEWEST_ARGUMENTS}
         additions = len(panel.rows.weightless), self.model._origin, self.naming, self.model.labels
         is_newest = any(additions) or not NEWEST_ARGUMENTS.isdisjoint(arguments)
@@ -661,7 +684,7 @@ class Fit(ABC):
             labels=self.model.labels,
             format=NEWEST_FORMAT if is_newest else FORMAT,
         )
-        return write_record(record, type(self.model), path, panel.columns, columns)
+        return write_record(record, type(self.model), path, panel.saved_columns, columns)
 
     def _sampling(self) -> Sampling | None:
         """What a saved fit keeps of the sampler's run."""

@@ -4,7 +4,7 @@ Each `about_` function gives a sentence for each thing that it finds. A fit keep
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -19,6 +19,8 @@ from ..ml.attempts import same_maximum
 from ..ml.collapse import copies_under_a_process
 from ..ml.starts import FILLED
 from ..problem.accuracy import tolerated, unsettled_by
+from ..problem.joint_names import about_outcome
+from ..problem.problem import Problem
 from ..problem.solution import Solution
 
 NO_MAXIMUM = (
@@ -35,6 +37,13 @@ _FEW_CLUSTERS = 20
 _UNEVEN = 0.2  # The effective size of a weighted sample, as a share of its size.
 
 
+def of_each_outcome(solution: Solution, *tests: Callable[[Solution], Iterator[str]]) -> Iterator[str]:
+    """What these `about_` functions find in each outcome. If there are several, a sentence begins with its name."""
+    for j, one in enumerate(solution.outcomes):
+        for text in (text for test in tests for text in test(one)):
+            yield about_outcome(solution.problem, j, text) if solution.problem.is_joint else text
+
+
 def about_collapse(solution: Solution) -> str:
     """Why the likelihood has no maximum. A process can pass through every outcome, so it has a cause of its own."""
     if not (copies := copies_under_a_process(solution)):
@@ -46,8 +55,22 @@ def about_collapse(solution: Solution) -> str:
     )
 
 
-def about_data(panel: Panel, family: Family | None) -> Iterator[str]:
-    """What is odd in the rows that a family is fitted to, or with None in those of new subjects."""
+def about_data(problem: Problem) -> Iterator[str]:
+    """What is odd in the rows that a model is fitted to."""
+    return _about_panel(problem.panel, [one.family for one in problem.each])
+
+
+def _about_panel(panel: Panel, families: Sequence[Family | None]) -> Iterator[str]:
+    if len(families) == 1:
+        yield from _about_rows(panel, families[0])
+        return
+    yield from about_late_entry(panel)
+    for one, family in zip(panel.outcomes, families, strict=True):
+        yield from (f"{one.outcome.terms[0]}: {text}" for text in _about_rows(one, family))
+
+
+def _about_rows(panel: Panel, family: Family | None) -> Iterator[str]:
+    """Of one outcome. New subjects have no family."""
     yield from panel.reading.warnings()
     yield from _lost_rows(panel)
     yield from about_late_entry(panel)
@@ -58,7 +81,7 @@ def about_data(panel: Panel, family: Family | None) -> Iterator[str]:
 
 def about_new_subjects(panel: Panel) -> Iterator[str]:
     """What is odd in the rows of subjects who are classified or predicted."""
-    return (text.replace(" fit.dropped lists them.", "") for text in about_data(panel, None))
+    return (text.replace(" fit.dropped lists them.", "") for text in _about_panel(panel, [None] * len(panel.outcomes)))
 
 
 def visits_beyond(panel: Panel, data: object) -> tuple[np.ndarray, str] | None:
@@ -237,7 +260,7 @@ def about_search(starts: pd.DataFrame, solution: Solution, converged: bool) -> I
 
 def about_sharp_edge(solution: Solution) -> str:
     """Why a fit whose curvature cannot be measured has no standard errors."""
-    skewed = " With skew, such a class ends abruptly on one side." * bool(solution.panel.skew.terms)
+    skewed = " With skew, such a class ends abruptly on one side." * solution.problem.has_skew
     return (
         "The estimates lie on a sharp edge of the likelihood, where its curvature cannot be measured. So there are no "
         f"standard errors or intervals. The usual cause is a singular residual covariance matrix.{skewed} Use a "

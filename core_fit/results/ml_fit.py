@@ -50,7 +50,7 @@ class MLFit(Fit):
     def _estimation_warnings(self) -> Iterator[str]:
         solution = self.solution
         if self.method == "given":
-            yield from fit_warnings.about_moments(solution)
+            yield from fit_warnings.of_each_outcome(solution, fit_warnings.about_moments)
             return
         if self._collapsed:  # Nothing else that could be said of these estimates means anything.
             yield fit_warnings.about_collapse(solution)
@@ -61,9 +61,9 @@ class MLFit(Fit):
         yield from solution.panel.survey.warnings()
         yield from about_absences(solution, self._absences)
         yield from (boundary.text for boundary in self._boundaries if boundary.text)
-        yield from fit_warnings.about_moments(solution)
-        yield from fit_warnings.about_stretched_ties(solution)
-        yield from fit_warnings.about_integration(solution)
+        yield from fit_warnings.of_each_outcome(
+            solution, fit_warnings.about_moments, fit_warnings.about_stretched_ties, fit_warnings.about_integration
+        )
         if not self._curvature.is_measurable:
             yield fit_warnings.about_sharp_edge(solution)
             return
@@ -215,5 +215,5 @@ def starts_at_maximum(fit: Fit) -> int:
     """How many starts reached the fit's log-likelihood. A search that integrates more coarsely has one of its own."""
     problem, starts = fit.solution.problem, fit.starts
     finished = starts["llf"][starts["status"] == "finished"]
-    best = fit.llf if problem.family.numerics.smooth or finished.empty else finished.max()
+    best = fit.llf if problem.numerics.smooth or finished.empty else finished.max()
     return int((np.abs(starts["llf"] - best) < same_maximum(problem)).sum())

@@ -47,7 +47,11 @@ def paragraph(report: "Report", given: "Report | None" = None, search: str = "",
     if given:
         sentences += models_in_words.specification(given.fit.model, "The initial model was", given.fit.naming)
         sentences += _second_search(given)
-        sentences += [*_checks(given), search, *models_in_words.specification(fit.model, "The final model was", fit.naming)]
+        sentences += [
+            *_checks(given),
+            search,
+            *models_in_words.specification(fit.model, "The final model was", fit.naming),
+        ]
     else:
         sentences += models_in_words.specification(fit.model, "The model was", fit.naming)
     sentences += [*_estimation(fit), *_second_search(report), *_classes(fit)]
