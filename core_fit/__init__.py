@@ -57,7 +57,7 @@ from .model import (
     with_se,
 )
 from .problem.joint_scores import Crossed, PairTerms, joint_terms
-from .problem.joint_specification import BETWEEN_OUTCOMES, OF_OUTCOME, one_or_each, without_defaults
+from .problem.joint_specification import BETWEEN_OUTCOMES, OF_OUTCOME, one_or_each, outcomes_of, without_defaults
 from .problem.ordering import read_order
 from .problem.places import Lines
 from .problem.solution import Solution

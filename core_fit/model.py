@@ -225,6 +225,16 @@ class GrowthMixture:
         return measure_of(self._problem, self.panel.y)
 
     @property
+    def default_method(self) -> str:
+        """That of `fit`: "ml" or "mcmc". Not a stable interface."""
+        return "ml" if self.panel.known else self._problem.methods[0]
+
+    def split_name(self, parameter: str) -> tuple[str | None, str]:
+        """The one of several outcomes that a parameter belongs to, and its name there. Not a stable interface."""
+        prefix, rest = self._problem.spec.split(parameter)
+        return prefix[:-1] or None, rest
+
+    @property
     def param_names(self) -> list[str]:
         """The free parameters, as `params`, `fix`, `equal` and `at` name them."""
         return list(self._problem.table.names)

@@ -108,7 +108,7 @@ def diagnose(
         )
     second = search_again(fit, seed=seed, n_jobs=n_jobs, progress=progress)
     sample = Sample.draw(fit.solution, binning, int(draws), seed)
-    return Report(fit, float(level), seed, sample, verdict, None, after, second)
+    return Report.of(fit, float(level), seed, sample, verdict, None, after, second)
 
 
 def read_source(source: object, time: str | None, data: Data, name: str | None) -> Fit | GrowthMixture:

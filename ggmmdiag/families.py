@@ -6,7 +6,10 @@ record to `FAMILIES`. This module imports no numerical library, so the command l
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from core_fit import Fit, GrowthMixture
 
 #: The kinds of outcome, as `Family.outcome` names them, in which each visit has an error with a variance and a shape.
 MEASURED = ("continuous", "censored")
@@ -155,3 +158,25 @@ def facts_of(family: Any) -> FamilyFacts:
 def has_residual_variance(family: Any) -> bool:
     """Whether the scatter of the visits has a parameter. In the other families it follows from the mean."""
     return family.outcome in MEASURED or "dispersion" in facts_of(family).parameters
+
+
+def parts_of(model: "GrowthMixture") -> list[tuple[str | None, "GrowthMixture"]]:
+    """Each outcome's model by itself, with the outcome's name if there are several and otherwise None."""
+    return [(name if part is not model else None, part) for name, part in model.by_outcome.items()]
+
+
+def family_name(model: "GrowthMixture") -> str:
+    """The family as a table shows it. Those of several outcomes are listed if they differ."""
+    names = [str(part.family) for part in model.by_outcome.values()]
+    return names[0] if len(set(names)) == 1 else " + ".join(names)
+
+
+def has_categories(model: "GrowthMixture") -> bool:
+    """Whether any outcome is binary or ordinal."""
+    return any(part.family.outcome == "category" for part in model.by_outcome.values())
+
+
+def statistic_of(*fits: "Fit") -> str:
+    """What these fits' class curves show, such as the "mean"; or "curve", if they differ in that."""
+    statistics = {part.margins.statistic for fit in fits for part in fit.by_outcome.values()}
+    return statistics.pop() if len(statistics) == 1 else "curve"

@@ -28,6 +28,7 @@ from ggmmdiag.choosing.candidates import (
     reason,
 )
 from ggmmdiag.diagnosis import check_options
+from ggmmdiag.families import family_name
 from ggmmdiag.pseudoclass.binning import Binning
 from ggmmdiag.verdict.judge import judge
 
@@ -46,15 +47,14 @@ class ModelRun(NamedTuple):
         row: Its row in `Study.table`.
         estimates: Its parameters, with classes matched to the truth's. None if the fit failed.
         flags: Whether each check was flagged. Empty without a verdict.
-        transform, curve_scale: The model's and its family's, which set the scale of the estimates.
+        scales: Each outcome's transform and its family's `curve_scale`, which set the scale of the estimates.
         measure: What its likelihood gives this set's outcomes; None if the fit failed.
     """
 
     row: dict[str, Any]
     estimates: pd.DataFrame | None
     flags: dict[str, bool]
-    transform: BoxCox | Spline | None = None
-    curve_scale: tuple[object, ...] = ()
+    scales: Mapping[str, tuple[object, object]] = {}
     measure: str | None = None
 
 
@@ -203,13 +203,17 @@ class Study:
 
         A parameter that the true classes share is the true value for each class.
         """
-        model, shared = self.truth.model, _OWNERS.sub(r"\1", name)
-        of_a_class = name != shared or name.startswith("threshold")  # Thresholds are the last class's.
-        if (of_a_class and run.row["classes"] != model.classes) or not _same_scale(model, params, shared, run):
+        model, (outcome, own) = self.truth.model, self.truth.model.split_name(name)
+        shared, prefix = _OWNERS.sub(r"\1", own), f"{outcome}:" * bool(outcome)
+        of_a_class = own != shared or own.startswith("threshold")  # Thresholds are the last class's.
+        parts = {key: part for key, part in model.by_outcome.items() if outcome in (None, key)}
+        values = {key.removeprefix(prefix): value for key, value in params.items() if key.startswith(prefix)}
+        comparable = all(_same_scale(part, values, shared, *run.scales[key]) for key, part in parts.items())
+        if (of_a_class and run.row["classes"] != model.classes) or not comparable:
             return np.nan
-        if name.startswith("random") and model.random_by_class == "proportional":
-            return params.get(name, np.nan)
-        return params.get(name, params.get(shared, np.nan))
+        if own.startswith("random") and any(part.random_by_class == "proportional" for part in parts.values()):
+            return values.get(own, np.nan)
+        return values.get(own, values.get(shared, np.nan))
 
     def _sections(self) -> Iterator[tuple[str, pd.DataFrame]]:
         """The tables that a study prints, under their titles."""
@@ -244,13 +248,13 @@ class Study:
         return f"<div><h3>{self._title()}</h3>{''.join(parts)}</div>"
 
 
-def _same_scale(truth: GrowthMixture, params: dict[str, float], name: str, run: ModelRun) -> bool:
-    """Whether a parameter means the same in a run as in the true model, whose `params` are given."""
+def _same_scale(truth: GrowthMixture, params: dict[str, float], name: str, fitted: object, scale: object) -> bool:
+    """Whether a parameter means the same under the `fitted` transform and `scale` as in one outcome's true model."""
     if name.startswith(_WITHOUT_SCALE):
         return True
-    if run.curve_scale != truth.family.curve_scale:
+    if scale != truth.family.curve_scale:
         return False
-    true, fitted = truth.transform, run.transform
+    true = truth.transform
     if isinstance(true, BoxCox) and isinstance(fitted, BoxCox):
         return true.shift == fitted.shift and fitted.power in (None, params.get("transform.power", true.power))
     if isinstance(true, Spline) and isinstance(fitted, Spline):
@@ -335,11 +339,12 @@ class _Plan:
         try:
             result = FitOrFailure.of(model.replace(data=data), **self.options, **running)
         except InputError as error:
-            result = FitOrFailure(model.classes, str(model.family), error=reason(error))
+            result = FitOrFailure(model.classes, family_name(model), error=reason(error))
         fit, row = result.fit, result.row()
         if fit is None:
             return ModelRun(row, None, {})
-        run = ModelRun(row, align(fit, self.truth), {}, model.transform, fit.model.family.curve_scale, fit.measure)
+        scales = {name: (part.transform, part.family.curve_scale) for name, part in fit.model.by_outcome.items()}
+        run = ModelRun(row, align(fit, self.truth), {}, scales, fit.measure)
         if not self.checking["simulations"]:
             return run
         try:
@@ -353,8 +358,8 @@ class _Plan:
 
 def _simulated(truth: Fit, seed: int) -> pd.DataFrame:
     """A simulated set, whose column of outcomes a formula can name."""
-    data, outcome = truth.simulate(seed), truth.model.outcome
-    return data.assign(**{_unquoted(outcome): data[outcome]})
+    data = truth.simulate(seed)
+    return data.assign(**{_unquoted(outcome): data[outcome] for outcome in truth.model.outcomes})
 
 
 def _unquoted(name: str) -> str:
@@ -376,10 +381,13 @@ def _on_design(name: Hashable, model: GrowthMixture, truth: Fit, example: pd.Dat
     outcome = truth.model.outcome
     if model.outcome != outcome:
         raise InputError(f"Model {name!r} is of {model.outcome!r}, but truth simulates {outcome!r}. Use that outcome.")
-    formula = model.formula
-    if outcome not in model.panel.columns_of("outcome"):
-        # An outcome such as I(y / 100) is simulated on its own scale, into a column of that name.
-        formula = f"`{_unquoted(outcome)}` ~{formula.split('~', 1)[1]}"
+    # An outcome such as I(y / 100) is simulated on its own scale, into a column of that name.
+    formula = [
+        part.formula
+        if own in part.panel.columns_of("outcome")
+        else f"`{_unquoted(own)}` ~{part.formula.split('~', 1)[1]}"
+        for own, part in model.by_outcome.items()
+    ]
     try:
         # Bounds that the family found in its own data are those of the instrument, and hold in every set.
         moved = model.replace(data=example, formula=formula, family=model.family)

@@ -62,7 +62,8 @@ class EntryError(NamedTuple):
 
 def entry_errors(panel: Panel) -> list[EntryError]:
     """What looks wrongly entered in the rows and columns that a model uses, the grave errors first."""
-    errors = [*unchanging_outcome(panel), *_missing_codes(panel), *_repeated_visits(panel)]
+    tests = unchanging_outcome, _missing_codes, _repeated_visits
+    errors = dict.fromkeys(error for one in panel.outcomes for test in tests for error in test(one))
     return sorted(errors, key=lambda error: not error.grave)
 
 

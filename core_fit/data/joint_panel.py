@@ -38,6 +38,7 @@ class JointPanel(Panel):
         order, starts = np.argsort(rows.source), np.flatnonzero(np.diff(rows.owner, prepend=-1))
         places = (order[np.searchsorted(rows.source, panel.source_rows, sorter=order)] for panel in panels)
         first, nothing = panels[0], Design.build([], rows.frame, "")
+        of_visits: dict[str, Any] = dict.fromkeys(["mean", "random", "skew", "variance", "shape"], nothing)
         return cls(
             subject_column=first.subject_column,
             time_column=first.time_column,
@@ -52,7 +53,7 @@ class JointPanel(Panel):
             ),
             subjects=subjects,
             visits=tuple(place - starts[rows.owner[place]] for place in places),
-            **dict.fromkeys(["mean", "random", "skew", "variance", "shape"], nothing),
+            **of_visits,
             **of_subjects,
         )
 
@@ -70,6 +71,10 @@ class JointPanel(Panel):
 
     def columns_of(self, *parts: str) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for panel in self.outcomes for name in panel.columns_of(*parts)))
+
+    @property
+    def random_terms(self) -> tuple[str, ...]:
+        return tuple(f"{one.outcome.terms[0]}:{term}" for one in self.outcomes for term in one.random_terms)
 
     @cached_property
     def values(self) -> tuple[slice, ...]:

@@ -78,7 +78,7 @@ def read_specification(arguments: dict[str, Any]) -> Specification:
     if not is_list and not any(isinstance(arguments[name], Mapping) for name in OF_OUTCOME):
         return checked_specification(**arguments)
     formulas = tuple(given) if is_list else (given,)
-    names = _outcomes_of(formulas)
+    names = outcomes_of(formulas)
     arguments = arguments | {name: _with_known_outcomes(arguments[name], name, names) for name in OF_OUTCOME}
     members = [
         checked_specification(**arguments | _of_outcome(arguments, name) | {"formula": formula})
@@ -128,7 +128,8 @@ def _of_outcome(arguments: Mapping[str, Any], outcome: str) -> dict[str, Any]:
     }
 
 
-def _outcomes_of(formulas: tuple[Any, ...]) -> tuple[str, ...]:
+def outcomes_of(formulas: Sequence[Any]) -> tuple[str, ...]:
+    """The names of the formulas' outcomes, unless no model could have them all."""
     if not 0 < len(formulas) <= MOST_OUTCOMES:
         raise InputError(
             f"formula lists {len(formulas)} outcomes, and a model takes 1 to {MOST_OUTCOMES}. Give a list such as "

@@ -154,12 +154,12 @@ class Solution:
         return np.exp(logits - log_sum(logits))
 
     def of_outcomes(self, panel: Panel) -> "Solution":
-        """These parameters with the outcomes of any subjects, but without their follow-up."""
+        """These parameters with the outcomes of any subjects, but without their follow-up or known classes."""
         for one, own in zip(self.problem.each, panel.outcomes, strict=True):
             if one.outcome.scale:
                 one.outcome.scale.check_domain(own)
             one.family.check_outcomes(own)
-        problem, keep = self.problem.on(replace(panel, events=None)), np.ones(self.problem.at.end, bool)
+        problem, keep = self.problem.on(replace(panel, events=None, known=None)), np.ones(self.problem.at.end, bool)
         keep[self.problem.part("hazard")] = False
         if any(one.link for one in problem.each):  # The rule that the fit found it needed.
             problem = problem.with_nodes(self.problem.nodes)
@@ -447,6 +447,23 @@ class Solution:
     def resample(self, rng: np.random.Generator) -> "Solution":
         """These parameters with simulated outcomes."""
         return replace(self, y=self.simulate(rng)[0])
+
+    def resample_in_step(self, rng: np.random.Generator) -> "Solution":
+        """The same, but independent outcomes get random effects that rise and fall together, as far as any could.
+
+        An outcome whose subjects' means go against those of the first outcome gets the opposite ones.
+        """
+        if not isinstance(problem := self.problem, JointProblem) or problem.covaries:
+            return self.resample(rng)
+        labels, each = draw_classes(self.before_outcomes, rng), self.alone()
+        normal = rng.standard_normal((len(labels), max(len(one.panel.random.terms) for one in each)))
+        levels, values = np.zeros((len(each), len(labels))), []
+        for j, (one, subjects) in enumerate(zip(each, problem.panel.subjects, strict=True)):
+            levels[j, subjects] = np.bincount(one.panel.owner, one.y - one.y.mean()) / one.panel.counts
+            roots = matrix_root(one.problem.psi(one.entries))[labels[subjects]] * np.copysign(1, levels[j] @ levels[0])
+            effects = np.einsum("nij,nj->ni", roots, normal[subjects, : roots.shape[1]])
+            values.append(one._simulate_given(labels[subjects], rng, effects))
+        return replace(self, y=np.concatenate(values))
 
     def simulate(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """New outcomes (N,) on the same design, and the classes (n,), from 0, that they came from.

@@ -132,10 +132,13 @@ def count_boundaries(fit: Fit) -> int:
     return sum(bool(boundary.text) for boundary in boundaries_of(fit.solution))
 
 
-def curves_under(fit: Fit, entries: np.ndarray) -> pd.DataFrame:
-    """Like `fit.trajectories` without limits, but for other values of the parameters, such as those of a resample."""
-    means = replace(fit._means, solution=replace(fit.solution, entries=entries))
-    return means.over_time(np.ones(fit.nsubjects, bool), 60, means.without_limits)
+def curves_under(fit: Fit, entries: np.ndarray) -> dict[str, pd.DataFrame]:
+    """Each outcome's `trajectories` without limits, for other values of the parameters, such as those of a resample."""
+    tables = {}
+    for (name, part), member in zip(fit.by_outcome.items(), fit.solution.problem.members, strict=True):
+        means = replace(part._means, solution=replace(part.solution, entries=entries[:, member.cells]))
+        tables[name] = means.over_time(np.ones(part.nsubjects, bool), 60, means.without_limits)
+    return tables
 
 
 def standardised_means(fit: Fit, times: Sequence[float], variable: str | None, values: Sequence) -> Estimates:
@@ -147,7 +150,7 @@ def standardised_means(fit: Fit, times: Sequence[float], variable: str | None, v
 
 def columns_of_curves(model: "GrowthMixture") -> list[str]:
     """The columns on which a class's mean depends, with the time first."""
-    return curve_columns(model._problem)
+    return list(dict.fromkeys(column for one in model._problem.each for column in curve_columns(one)))
 
 
 def can_be_negative(fit: Fit) -> np.ndarray:

@@ -12,7 +12,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import core_fit
-from core_fit import BoxCox, GrowthMixture, InputError, Spline, can_be_sampled
+from core_fit import OF_OUTCOME, BoxCox, GrowthMixture, InputError, Spline, can_be_sampled
 from ggmmdiag.changes.change import Change
 from ggmmdiag.families import FAMILIES
 
@@ -62,7 +62,7 @@ def flag_of(argument: str) -> str:
 
 def _refused_by(model: GrowthMixture, method_given: bool) -> list[str]:
     """The flags beside the model's own that can make a command fail with this model."""
-    refused, sampled_by_default = ["--predictors"] * (model.classes == 1), model.family.methods[0] == "mcmc"
+    refused, sampled_by_default = ["--predictors"] * (model.classes == 1), model.default_method == "mcmc"
     if sampled_by_default:
         return refused + ["--se"] * (not method_given)
     if method_given and can_be_sampled(model):
@@ -72,14 +72,21 @@ def _refused_by(model: GrowthMixture, method_given: bool) -> list[str]:
 
 def _flags_of(model: GrowthMixture, names: list[str]) -> _Flags:
     """The flags that give these arguments their values in the model. A default needs none."""
-    parameters = inspect.signature(GrowthMixture).parameters
-    values = {name: getattr(model, name) for name in names}
-    return [
-        flag
-        for name, value in values.items()
-        if str(value) != str(parameters[name].default)
-        for flag in FORMS[name](flag_of(name), value)
-    ]
+    return [flag for name in names for flag in _flags_for(name, getattr(model, name))]
+
+
+def _flags_for(name: str, value: Any) -> _Flags:
+    """A value for one of several outcomes begins with the outcome's name, as in --family cesd=censored."""
+    if name == "formula" and isinstance(value, list):
+        return [[flag_of(name), formula] for formula in value]
+    if name in OF_OUTCOME and isinstance(value, Mapping):
+        return [
+            [flag, f"{outcome}={words[0]}" if words else outcome, *words[1:]]
+            for outcome, own in value.items()
+            for flag, *words in _flags_for(name, own)
+        ]
+    is_default = str(value) == str(inspect.signature(GrowthMixture).parameters[name].default)
+    return [] if is_default else FORMS[name](flag_of(name), value)
 
 
 def _typed(words: list[str]) -> str:
@@ -148,6 +155,7 @@ def _transform(flag: str, transform: BoxCox | Spline) -> _Flags:
 FORMS: dict[str, Callable[[str, Any], _Flags]] = {
     **dict.fromkeys(("formula", "subject", "time", "classes", "common", "random", "membership"), _one),
     **dict.fromkeys(("random_cov", "residual_cov", "process", "variance", "weights", "cluster", "strata"), _one),
+    **dict.fromkeys(("between_outcomes", "known"), _one),
     **dict.fromkeys(("random_by_class", "residual_by_class"), _sharing),
     **dict.fromkeys(("residual_pairs", "free_times"), _several),
     **dict.fromkeys(("own_variance", "outliers"), lambda flag, _: [[flag]]),

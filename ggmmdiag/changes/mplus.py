@@ -40,10 +40,13 @@ def as_mplus(change: Change, model: GrowthMixture, names: MplusNames) -> MplusEd
     """The edit that makes this change, or None if the changed model cannot be written.
 
     Mplus has no median, quantile or GED family. It censors at only one end and without a step, and takes at most ten
-    categories; that end, or every category, must occur at each visit. Nor are these written: proportional random
-    effects, survival, individual times, serial processes, variance terms, own variances, outliers, transforms, and
-    whatever would need new variables, such as splines, categorical covariates, covariates that vary, and an exposure.
+    categories; that end, or every category, must occur at each visit. Nor are these written: several outcomes, known
+    classes, proportional random effects, survival, individual times, serial processes, variance terms, own variances,
+    outliers, transforms, and whatever would need new variables, such as splines, categorical covariates, covariates
+    that vary, and an exposure.
     """
+    if len(model.outcomes) > 1 or model.known:
+        return None
     try:
         writer = ModelWriter(change.apply(model), names)
         options = _Options(model, writer.model, names, writer.covariates, writer.class_variable)

@@ -33,6 +33,11 @@ class Proposal(NamedTuple):
     direct: bool = True
 
 
+def kind_of(check: str) -> str:
+    """A check's name without that of its outcome: "mean" for "bili:mean"."""
+    return check.rpartition(":")[2]
+
+
 def largest(z: np.ndarray) -> tuple[int, ...]:
     """Where |z| is largest."""
     return tuple(map(int, np.unravel_index(np.abs(z).argmax(), z.shape)))
@@ -54,16 +59,23 @@ class Check(ABC):
     `name` is its key in `report.checks`, `title` is what a reader sees, and `q` is the number of random effects.
     """
 
-    name: ClassVar[str]
-    title: ClassVar[str]
+    name: str
+    title: str
+    #: The one of several outcomes that it examines.
+    of_outcome: str | None = None
     #: The kinds of family that it suits, as `Family.outcome` names them.
     outcomes: ClassVar[tuple[str, ...]] = MEASURED + DISCRETE
     #: Whether only sums above those of the simulated sets are misfit.
-    one_sided: ClassVar[bool] = False
+    one_sided: bool = False
 
     def __init__(self, model: GrowthMixture, binning: Binning) -> None:
         self.model, self.binning = model, binning
         self.q = len(model.panel.random_terms)
+
+    @property
+    def kind(self) -> str:
+        """Its name without that of an outcome."""
+        return kind_of(self.name)
 
     @property
     def explains_all(self) -> bool:

@@ -346,6 +346,20 @@ CAUSES = {
         check="covariate",
         feature="a covariate's effect",
     ),
+    "between_outcomes": Cause(
+        "The outcomes are correlated within classes",
+        "A subject who is high on one outcome tends to be high or low on another, in a way that the model leaves out. "
+        "Extra classes would mimic that without being real groups.",
+        "Only normal outcomes can covary within a class. If these cannot be normal after a transform, fit each outcome "
+        "by itself, and see whether it gives the same classes.",
+        "Classes from correlated outcomes (gallery/misfits/plot_26_correlated_outcomes.py)",
+        check="between_outcomes",
+        changes=families.covarying_outcomes,
+        feature="correlated outcomes",
+        argument="between_outcomes",
+        hidden_by_classes=True,
+        mimicked_by_classes=True,
+    ),
     "classes": Cause(
         "A class may be missing",
         "Within a class, the subjects do not look like one group.",
@@ -380,7 +394,7 @@ def propose(
     """
     for name in dict.fromkeys([*direct, *mimics]):
         cause = CAUSES[name].reversed() if opposite else CAUSES[name]
-        if model.family.outcome not in cause.outcomes:
+        if not any(part.family.outcome in cause.outcomes for part in model.by_outcome.values()):
             continue
         options = list(cause.changes(model))
         yield from (Proposal(name, change, name in direct) for change in options)

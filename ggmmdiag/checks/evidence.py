@@ -19,7 +19,7 @@ In a survey, w includes the subject's sampling weight, and `DesignEffects` corre
 In the shapes, K counts classes, n subjects and N visits.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from math import factorial
 from typing import NamedTuple
@@ -27,7 +27,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from core_fit import Cells, Hermite, PolynomialSums, Scores, Solution
+from core_fit import Cells, Hermite, PairTerms, PolynomialSums, Scores, Solution, Survey, joint_terms
 from ggmmdiag.pseudoclass.binning import Binning
 
 # A variance, for sums of variance 1. A sum that estimation has pinned to zero gets the mean design effect.
@@ -47,14 +47,13 @@ class DesignEffects:
     and multiplies its sums by (D R⁻¹)^(-½). The eigenvalues of D R⁻¹ are the *design effects* of Rao and Scott (1981).
     Dividing by √D alone would cost power: a few outliers swell D as much as the sum. They swell R too, and so cancel.
 
-    `estimated` says whether the solution's parameters were fitted to this data set.
+    `scores` (n, p) are the subjects' derivatives in the parameters that were fitted to this data set, if any.
     """
 
-    def __init__(self, solution: Solution, estimated: bool) -> None:
-        self._survey = solution.panel.survey
+    def __init__(self, survey: Survey, scores: np.ndarray) -> None:
+        self._survey = survey
         self._root = np.sqrt(self._survey.weights)[:, None]
         # Estimation takes out of each term what the likelihood's own scores predict, and the design's part in that.
-        scores = solution.parameter_scores() if estimated else np.empty((len(self._root), 0))
         columns = self._root * np.column_stack([np.ones(len(scores)), np.nan_to_num(scores)])
         axes, lengths, _ = np.linalg.svd(columns / (np.linalg.norm(columns, axis=0) + 1e-300), full_matrices=False)
         self._absorbed = axes[:, lengths > 1e-7]
@@ -130,15 +129,32 @@ class Evidence:
         weights: (K, n) each subject's posterior probability of each class, times its sampling weight.
         periods: Those weights, with the period of each visit.
         design: In a survey, the correction for its design, which depends on whether the parameters were `estimated`.
+        outcomes, pairs: With several outcomes, the evidence of each and the terms between each two. It then has no
+            `terms` itself.
     """
 
+    outcomes: tuple["Evidence", ...] = ()
+    pairs: Sequence[PairTerms] = ()
+
     def __init__(self, solution: Solution, binning: Binning, rng: np.random.Generator, estimated: bool = True) -> None:
+        has_scores = estimated and solution.panel.survey.is_complex
+        scores = solution.parameter_scores() if has_scores else np.empty((solution.panel.nsubjects, 0))
+        self._weigh(solution, binning, scores)
+        if not binning.outcomes:
+            self.terms = solution.score_terms(rng)
+            return
+        terms, self.pairs = joint_terms(solution, rng)
+        self.outcomes = tuple(object.__new__(Evidence) for _ in terms)
+        for j, (own, member) in enumerate(zip(self.outcomes, solution.problem.members, strict=True)):
+            own._weigh(solution.outcomes[j], binning.outcomes[j], scores[member.subjects])
+            own.terms = terms[j]
+
+    def _weigh(self, solution: Solution, binning: Binning, scores: np.ndarray) -> None:
         self.solution, self.binning = solution, binning
         panel, periods = solution.panel, binning.periods
-        self.terms = solution.score_terms(rng)
         self.weights = np.maximum(solution.posterior, _LEAST_POSTERIOR) * panel.survey.weights
         self.periods = Cells(self.weights, panel.owner, periods.index, len(periods))
-        self.design = DesignEffects(solution, estimated) if panel.survey.is_complex else None
+        self.design = DesignEffects(panel.survey, scores) if panel.survey.is_complex else None
         self._level1: dict[int, Sums] = {}
 
     @cached_property

@@ -7,12 +7,15 @@ a change of family also lets go of whatever the new one cannot take.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import reduce
 from itertools import islice
+from operator import or_
 from typing import Any
 
 import numpy as np
 
 from core_fit import (
+    BETWEEN_OUTCOMES,
     BoxCox,
     Censored,
     GrowthMixture,
@@ -25,10 +28,11 @@ from core_fit import (
     spacing,
     suspect_codes,
     unchanging_subjects,
+    without_defaults,
 )
 from ggmmdiag.changes.change import Change
 from ggmmdiag.checks.curves import processes, random_effects, released, residual_by_class, time_term
-from ggmmdiag.families import FAMILIES, MEASURED, facts_of, has_residual_variance
+from ggmmdiag.families import FAMILIES, MEASURED, facts_of, has_residual_variance, parts_of
 
 #: Gives the changes to a model that could mend one cause, the plainest first.
 Changes = Callable[[GrowthMixture], Iterator[Change]]
@@ -221,17 +225,47 @@ def starts_at_a_code(model: GrowthMixture) -> bool:
     return model.panel.y.min() in suspect_codes(model.panel.y)
 
 
+def covarying_outcomes(model: GrowthMixture) -> Iterator[Change]:
+    """Each closer tie between several outcomes, or one for each class. Continuous ones are made normal for it."""
+    parts = model.by_outcome
+    if len(parts) == 1 or any(part.family.outcome != "continuous" for part in parts.values()):
+        return
+    normal = Change()
+    for name, part in parts.items():
+        if part.family.name != "normal" or part.own_variance or part.outliers:
+            plain = Change.set(family="normal", own_variance=False, outliers=False)
+            normal |= (plain | _constraints_kept(part, plain, same_unit=True)).of(name)
+    for between in BETWEEN_OUTCOMES[BETWEEN_OUTCOMES.index(model.between_outcomes) + 1 :]:
+        change = normal | Change.set(between_outcomes=between)
+        if change.arguments(model).get("between_outcomes") == between:  # Serial errors cannot covary.
+            yield change
+    if model.between_outcomes != "none" and model.classes > 1:
+        yield from [Change.set(random_by_class=True)] * (model.random_by_class is not True)
+        yield from [Change.set(residual_by_class=True)] * (model.between_outcomes == "full")
+
+
 def more_classes(model: GrowthMixture) -> Iterator[Change]:
     """One more class, first with the variances as they are and then with each class's own."""
     change = with_classes(model, model.classes + 1)
     yield change
     if not (model.random_by_class and model.residual_by_class):
-        residual = Change.set(residual_by_class=True) if has_residual_variance(model.family) else Change()
+        residual = Change()
+        for outcome, part in parts_of(model):
+            residual |= (
+                Change.set(residual_by_class=True).of(outcome) if has_residual_variance(part.family) else Change()
+            )
         yield change | residual | (Change.set(random_by_class=True) if model.panel.random_terms else Change())
 
 
 def fewer_classes(model: GrowthMixture) -> Iterator[Change]:
     """Each smaller number of classes, with something that could stand in for the others, such as skew."""
+    if len(model.outcomes) > 1:
+        for classes in range(1, model.classes):
+            fewer = with_classes(model, classes)
+            ties = (change for change in covarying_outcomes(model) if "between_outcomes" in change.arguments(model))
+            yield from (fewer | change for change in ties)
+        yield from (change.of(outcome) for outcome, part in parts_of(model) for change in fewer_classes(part))
+        return
     serial = () if model.process else processes(model, ("brownian", "exponential"))
     stand_ins = [*alternatives("spurious_classes", model), *serial, *transforms(model)]
     stand_ins += [*_overdispersed(model), *islice(extra_zeros(model), 1)]
@@ -248,6 +282,15 @@ def as_one_population(model: GrowthMixture) -> Change | None:
 
     Its subjects differ in level and in slope. It has no spline transform, which could bend it into two groups.
     """
+    own = [change.of(outcome) for outcome, part in parts_of(model) if (change := _within_its_bounds(part))]
+    if not own:
+        return None
+    free = Change.set(fix=None, equal=None, known=None)
+    return reduce(or_, own, with_classes(model, 1) | free)
+
+
+def _within_its_bounds(model: GrowthMixture) -> Change | None:
+    """What `as_one_population` does to one outcome."""
     y, family = model.panel.y, model.family
     if family.outcome == "continuous":
         step = spacing(y)
@@ -265,13 +308,14 @@ def as_one_population(model: GrowthMixture) -> Change | None:
         plain |= Change.set(transform=None)
     if len(model.panel.random_terms) < 2:
         plain |= Change.set(random=f"1 + {time_term(model, 1)}" if model.panel.counts.max() > 2 else "1")
-    return with_classes(model, 1) | change | plain
+    return change | plain
 
 
 def with_classes(model: GrowthMixture, classes: int) -> Change:
     """Another number of classes. Groups and constraints that name a class cannot stay."""
     arguments = model.arguments_for(classes)
-    return Change.set(**{name: value for name, value in arguments.items() if value != getattr(model, name)})
+    present = {name: without_defaults(name, getattr(model, name)) for name in arguments}
+    return Change.set(**{name: value for name, value in arguments.items() if value != present[name]})
 
 
 def _shift(y: np.ndarray) -> float:

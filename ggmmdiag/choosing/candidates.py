@@ -26,6 +26,7 @@ from core_fit import (
     estimate,
     spacing,
 )
+from ggmmdiag.families import family_name
 from ggmmdiag.io.mixedlm import from_mixedlm, is_mixedlm
 
 ModelOrFit = GrowthMixture | Fit
@@ -43,7 +44,7 @@ _NUMBERS = ("llf", "nparams", *CRITERIA, "entropy")
 
 def is_sampled(item: ModelOrFit, options: Mapping[str, Any]) -> bool:
     """Whether the item is a fit by MCMC, or becomes one under these options of ``model.fit``."""
-    return (item.method if isinstance(item, Fit) else options.get("method") or item.family.methods[0]) == "mcmc"
+    return (item.method if isinstance(item, Fit) else options.get("method") or item.default_method) == "mcmc"
 
 
 def model_of(item: ModelOrFit) -> GrowthMixture:
@@ -116,6 +117,8 @@ def check_same_measure(models: Mapping[Any, GrowthMixture]) -> None:
 
 
 def _advice_on_step(model: GrowthMixture) -> str:
+    if len(model.outcomes) > 1:
+        return "Give each outcome the same kind of family in all the models."
     if step := spacing(model.panel.y):
         return (
             f"Give every value a probability: in place of a normal model use family=gd.Censored(step={step}), and add "
@@ -171,8 +174,8 @@ class FitOrFailure:
             fit = item if isinstance(item, Fit) else estimate(item, **options)
             posterior = _posterior_columns(fit) if isinstance(fit, MCMCFit) else {}
         except Exception as error:  # Whatever stops one model must not cost the user the others.
-            return cls(model.classes, str(model.family), error=reason(error))
-        return cls(model.classes, str(model.family), fit, posterior=posterior)
+            return cls(model.classes, family_name(model), error=reason(error))
+        return cls(model.classes, family_name(model), fit, posterior=posterior)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -237,7 +240,7 @@ def class_grid(
     works, the fault lies in the other arguments, and is raised.
     """
     items: list[GrowthMixture | FitOrFailure] = []
-    for name, effects in product(dict.fromkeys(family), dict.fromkeys(random)):
+    for name, effects in product(*({as_code(one): one for one in each}.values() for each in (family, random))):
         models = [_specify(k, name, arguments | {"random": effects}) for k in dict.fromkeys(classes)]
         errors = [model.error for model in models if isinstance(model, FitOrFailure)]
         if len(errors) == len(models):

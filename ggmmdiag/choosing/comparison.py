@@ -16,7 +16,18 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from core_fit import Fit, InputError, check_choice, check_destination, check_seed, plural, run_tasks, warn, write_files
+from core_fit import (
+    Fit,
+    InputError,
+    as_code,
+    check_choice,
+    check_destination,
+    check_seed,
+    plural,
+    run_tasks,
+    warn,
+    write_files,
+)
 from ggmmdiag.choosing.candidates import (
     BAYESIAN,
     CRITERIA,
@@ -36,6 +47,7 @@ from ggmmdiag.choosing.candidates import (
 )
 from ggmmdiag.choosing.lo_mendell_rubin import caution, pvalues_against_fewer
 from ggmmdiag.choosing.paper import manuscript
+from ggmmdiag.families import family_name
 from ggmmdiag.manuscript import MANUSCRIPT_ENDINGS, manuscript_files
 from ggmmdiag.report.export import as_csv
 from ggmmdiag.saving import Savable
@@ -80,7 +92,7 @@ class Comparison(Savable):
         fitted = {key: one.fit for key, one in self._results.items() if one.fit}
         models = [fit.model for fit in fitted.values()]
         # A family's name may hide its settings, such as one GED shape or one for each time.
-        told = len({model.family for model in models}) == len({str(model.family) for model in models})
+        told = len({as_code(model.family) for model in models}) == len(set(map(family_name, models)))
         options = differences(models, ignore=("classes", *["family"] * told))
         by_key = dict(zip(fitted, options, strict=True))
         table.insert(2, "options", [by_key.get(key, "") for key in self._results])

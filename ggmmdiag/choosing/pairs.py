@@ -25,7 +25,8 @@ def check_pair(smaller: ModelOrFit, larger: ModelOrFit, test: str) -> None:
             raise InputError(f"{name} is not a maximum-likelihood fit. Give fit.model.fit('ml') instead.")
     null, alternative = model_of(smaller), model_of(larger)
     check_same_measure({"smaller": null, "larger": alternative})
-    if null.family.support != alternative.family.support:
+    ours, theirs = ([part.family.support for _, part in sorted(one.by_outcome.items())] for one in (null, alternative))
+    if ours != theirs:
         raise InputError(
             f"smaller has family={as_code(null.family)} and larger has family={as_code(alternative.family)}. They "
             "allow different values of the outcome, so neither contains the other. Use compare."

@@ -5,7 +5,6 @@ fits, and `destinations` checks where they will write. `jobs` and `choosing` do 
 library's advice in terms of flags, and `streams` prints it.
 """
 
-import argparse
 import gc
 import signal
 import sys
@@ -15,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-from ggmmdiag.cli.flags import build_parser
+from ggmmdiag.cli.flags import parse
 from ggmmdiag.cli.streams import say
 
 
@@ -23,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 when the job ran, 1 for misfit with --strict, 2 for an error and 130 after Ctrl-C."""
     try:
         words = list(sys.argv[1:] if argv is None else argv)
-        args = build_parser().parse_args(words, argparse.Namespace(words=words))
+        args = parse(words)
         with _persistent_interrupts(), warnings.catch_warnings():
             with _kept_for_good() if argv is None else nullcontext():
                 from ggmmdiag.cli import jobs  # numba and pandas are slow to import, and --help needs neither.

@@ -11,8 +11,9 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
-from core_fit import BoxCox, InputError, Priors, Quantile, Spline, Survival
+from core_fit import OF_OUTCOME, BoxCox, InputError, Priors, Quantile, Spline, Survival, outcomes_of
 from ggmmdiag.changes.flags import FAMILY_FLAGS, flag_of, with_options
+from ggmmdiag.families import FAMILIES
 
 # The transforms that take each option.
 _TRANSFORMS_WITH = {"power": ("box_cox",), "shift": ("log", "box_cox"), "knots": ("spline",)}
@@ -20,7 +21,8 @@ _TRANSFORMS_WITH = {"power": ("box_cox",), "shift": ("log", "box_cox"), "knots":
 
 def given_flags(args: argparse.Namespace, *targets: str) -> list[str]:
     """Those of the targets' flags that were given, as they are typed."""
-    return [flag_of(name) for target in targets for name in args.targets.get(target, ()) if name in args]
+    each = [args, *vars(args).get("by_outcome", ())]
+    return [flag_of(name) for one in each for target in targets for name in one.targets.get(target, ()) if name in one]
 
 
 def options(args: argparse.Namespace, target: str) -> dict[str, Any]:
@@ -31,6 +33,46 @@ def options(args: argparse.Namespace, target: str) -> dict[str, Any]:
     is absent, so each default lives in the Python interface alone.
     """
     given = {name: getattr(args, name) for name in args.targets.get(target, ()) if hasattr(args, name)}
+    if target == "model" and any(given_flags(own, "model") for own in vars(args).get("by_outcome", ())):
+        return _by_outcome(given, args.by_outcome)
+    return _assembled(given)
+
+
+def _by_outcome(shared: dict[str, Any], each: list[argparse.Namespace]) -> dict[str, Any]:
+    """The model's arguments, with a dict for each that the flags of single outcomes change.
+
+    An option such as --lower without an outcome goes to those whose family or transform takes it.
+    """
+    names = outcomes_of(shared["formula"] if isinstance(shared["formula"], list) else [shared["formula"]])
+    listed = [name for name in ("family", "random", "quantile") if isinstance(shared.get(name), list)]
+    for name in listed:  # Those of compare and blrt.
+        shared[name], *others = shared[name]
+        if others:
+            raise InputError(
+                f"{flag_of(name)} takes one value when a flag names an outcome. Save each fit, and compare those."
+            )
+    own = [shared | {name: getattr(flags, name) for name in flags.targets["model"] if name in flags} for flags in each]
+    for name in [*FAMILY_FLAGS, *(f"transform_{option}" for option in _TRANSFORMS_WITH)]:
+        takers = [flags for flags in own if _takes(flags, name)]
+        for flags, typed in zip(own, each, strict=True):
+            if takers and name not in typed and not _takes(flags, name):
+                flags.pop(name, None)
+    models = list(map(_assembled, own))
+    arguments = {name: value for name, value in models[0].items() if name not in OF_OUTCOME}
+    for name in OF_OUTCOME:
+        if values := {outcome: model[name] for outcome, model in zip(names, models, strict=True) if name in model}:
+            arguments[name] = values
+    return arguments
+
+
+def _takes(flags: dict[str, Any], option: str) -> bool:
+    """Whether the family or the transform of these flags has an option."""
+    if option in FAMILY_FLAGS:
+        return option in getattr(FAMILIES.get(flags.get("family", "normal")), "flags", ())
+    return flags.get("transform") in _TRANSFORMS_WITH[option.removeprefix("transform_")]
+
+
+def _assembled(given: dict[str, Any]) -> dict[str, Any]:
     given = {name: _ASSEMBLE[name](value) if name in _ASSEMBLE else value for name, value in given.items()}
     if "draws_per_chain" in given:
         given["draws"] = given.pop("draws_per_chain")

@@ -33,7 +33,7 @@ def run_compare(args: argparse.Namespace) -> int:
     """The command compare."""
     outputs = _outputs(args, "a comparison", COMPARISON_ENDINGS)
     fits = _fits(args)
-    items: Any = fits or class_grid(**model_arguments(args))
+    items: Any = fits or class_grid(**_with_choices(model_arguments(args)))
     result = compare_all(items, bool(fits), **options(args, "compare"), **options(args, "fit"), **options(args, "run"))
     # With no model fitted, `best` raises the InputError that says why.
     warn(*(f"The best model: {text}" for text in result.best.warnings), stacklevel=1)
@@ -43,6 +43,11 @@ def run_compare(args: argparse.Namespace) -> int:
     for path in paths:
         say(f"\nThe comparison is in {path}")
     return 0
+
+
+def _with_choices(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The arguments with a list of choices for the family and the random effects. A dict by outcome is one choice."""
+    return arguments | {name: [one] for name in ("family", "random") if isinstance(one := arguments.get(name), dict)}
 
 
 def _with_words(result: Comparison, args: argparse.Namespace) -> Comparison:
@@ -77,7 +82,7 @@ def run_blrt(args: argparse.Namespace) -> int:
 
 def _models(args: argparse.Namespace) -> Iterator[GrowthMixture]:
     """One model with each number of classes, the fewest first."""
-    arguments = model_arguments(args)
+    arguments = _with_choices(model_arguments(args))
     for name in arguments.keys() & {"family", "random"}:
         arguments[name], *others = arguments[name]
         if others:

@@ -14,7 +14,7 @@ from ggmmdiag.io.tables import assemble, open_source, tell
 from ggmmdiag.io.tables.assembly import positions
 from ggmmdiag.io.tables.cells import is_number
 
-_COLUMNS = ("time", "subject", "by", "survival_entry", "exposure", "weights", "cluster", "strata")
+_COLUMNS = ("time", "subject", "by", "survival_entry", "exposure", "weights", "cluster", "strata", "known")
 _FORMULAS = ("formula", "common", "random", "membership", "skew", "zero", "variance", "survival_covariates")
 # A name in backticks, in Q("...") or bare; not a string, a function, a keyword argument or a part of a dotted name.
 _NAME = re.compile(
@@ -26,14 +26,17 @@ _KEYWORDS = {"True", "False", "None", "and", "or", "not", "in", "is", "if", "els
 
 def read_data(path: str, table: dict[str, Any], flags: dict[str, Any]) -> pd.DataFrame:
     """The columns that ``flags`` use. Where they spell one column in two ways, they are changed to the first."""
-    outcome = _names(flags["formula"].partition("~")[0])
-    terms = [name for flag in _FORMULAS for formula in _each(flags.get(flag)) for name in _names(formula)]
+    each = [flags, *map(vars, flags.get("by_outcome", ()))]
+    sides = [formula.partition("~")[0].strip() for formula in _each(flags["formula"])]
+    outcome = _names(sides[0])
+    terms = [name for one in each for flag in _FORMULAS for text in _each(one.get(flag)) for name in _names(text)]
     terms += related_columns(flags)
-    plain = [flags[flag] for flag in _COLUMNS if flag in flags] + flags.get("survival", [])
+    plain = [one[flag] for one in each for flag in _COLUMNS if flag in one] + flags.get("survival", [])
     made: list[str] = []
-    if "wide" in table:
+    wide = {[*_names(side), "y"][0]: own["wide"] for side, own in zip(sides, each[1:], strict=False) if "wide" in own}
+    if "wide" in table or wide:
         varying = {name: columns for name, *columns in table.pop("varying", [])}
-        table["wide"] = {outcome[0] if outcome else "y": table["wide"], **varying}
+        table["wide"] = ({[*outcome, "y"][0]: table["wide"]} if "wide" in table else {}) | wide | varying
         made = [flags["time"], *table["wide"], *([] if "subject" in flags else ["id"])]
     elif "varying" in table:
         raise InputError("--varying belongs to a wide file. Name the outcome's columns too, with --wide.")
@@ -53,15 +56,14 @@ def read_data(path: str, table: dict[str, Any], flags: dict[str, Any]) -> pd.Dat
     spelling = {
         name: first.setdefault(key, tidy(name)) for name in terms + plain if (key := identity(name)) is not None
     }
-    _respell(flags, spelling)
+    for one in each:
+        _respell(one, spelling)
     # An unknown name is refused by the reader, which can list the file's columns. `np.pi` is the formula's business.
     unknown = [name for name in terms + plain if name not in spelling and ("." not in name or name in plain)]
     used = {"columns": [*spelling.values(), *unknown], "subject": flags.get("subject"), "time": flags["time"]}
-    if not made and _NAME.fullmatch(flags["formula"].partition("~")[0].strip()):
-        used["numeric"] = outcome
-    families = flags.get("family", [])
+    used["numeric"] = [name for side in sides if _NAME.fullmatch(side) for name in _names(side) if not made]
     of_words = {name for name, facts in FAMILIES.items() if facts.takes_words}
-    used["words"] = not of_words.isdisjoint([families] if isinstance(families, str) else families)
+    used["words"] = not of_words.isdisjoint(name for one in each for name in _each(one.get("family")))
     by = flags.get("by")
     if by and by not in made and by not in map(spelling.get, terms):
         used["labels"] = [*table.get("labels", []), by]
@@ -73,7 +75,8 @@ def read_data(path: str, table: dict[str, Any], flags: dict[str, Any]) -> pd.Dat
         raise
     tell(source)
     if made:
-        _warn_of_visits(source, table["wide"][made[1]], related_columns({**flags, "describe": ""}))
+        visits = [column for name in _names(" ".join(sides)) or made[1:2] for column in table["wide"].get(name, ())]
+        _warn_of_visits(source, visits, related_columns({**flags, "describe": ""}))
     flags.setdefault("subject", "id")
     return frame
 

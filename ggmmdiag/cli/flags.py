@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 import ggmmdiag as gd
+from ggmmdiag.cli.by_outcome import set_outcomes_apart
 from ggmmdiag.cli.streams import say, show
 from ggmmdiag.families import FAMILIES
 
@@ -116,6 +117,26 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def parse(words: list[str]) -> argparse.Namespace:
+    """The command's flags. `by_outcome` has those for each --formula's outcome. Several formulas come as a list."""
+    shared, own = set_outcomes_apart(words)
+    args = build_parser().parse_args(shared, argparse.Namespace(words=words))
+    of_outcome = _Parser(prog=f"ggmmdiag {args.command}", allow_abbrev=False)
+    _add_model(of_outcome, several=False)
+    _flags(of_outcome, "table", "table")("--wide", "COLUMN", "", nargs="+", action="extend")
+    args.by_outcome = [of_outcome.parse_args(each) for each in own]
+    return args
+
+
+class _Formulas(argparse.Action):
+    """One --formula stays text, and several make a list."""
+
+    def __call__(self, parser: Any, args: argparse.Namespace, value: Any, option: str | None = None) -> None:
+        earlier = getattr(args, self.dest, [])
+        earlier = [earlier] if isinstance(earlier, str) else earlier
+        setattr(args, self.dest, [*earlier, value] if earlier else value)
+
+
 def _flags(parser: argparse.ArgumentParser, target: str, title: str) -> Callable[..., None]:
     """A function that adds a flag under ``title`` and records it as an argument of ``target``."""
     group = parser.add_argument_group(title, argument_default=argparse.SUPPRESS)
@@ -137,7 +158,8 @@ def _add_model(parser: argparse.ArgumentParser, several: bool) -> None:
     groups = "alone: by class; or classes that share, as in 1,2 3"
     # A quantile other than the median is chosen by --quantile.
     families = ", ".join(name + " (default)" * (name == "normal") for name in FAMILIES if name != "quantile")
-    add("--formula", None, 'the outcome and the terms that differ by class: "y ~ t"')
+    each = "repeat it for several outcomes, and give one its own setting as in --family cesd=censored"
+    add("--formula", None, f'the outcome and the terms that differ by class: "y ~ t"; {each}', action=_Formulas)
     add("--subject", "COLUMN", "the subject's id")
     add("--time", "COLUMN", "the time of the visit")
     if several:
@@ -183,6 +205,8 @@ def _add_model(parser: argparse.ArgumentParser, several: bool) -> None:
     add("--survival", ("TIME", "EVENT"), "columns of a time to event, and of 1 for an event or 0 for none", nargs=2)
     add("--survival-covariates", "TERMS", 'subject-level terms of the hazard: "age + sex"')
     add("--survival-entry", "COLUMN", "when each subject came under observation, on the scale of the time to event")
+    add("--between-outcomes", "KIND", "what covaries among several outcomes: none, random (effects) or full")
+    add("--known", "COLUMN", "the number of each subject's class, where it is known")
     add("--weights", "COLUMN", "each subject's sampling weight")
     add("--cluster", "COLUMN", "the units in which subjects were sampled, such as schools")
     add("--strata", "COLUMN", "the strata within which those units were sampled")

@@ -163,7 +163,7 @@ def _fit_and_command(args: argparse.Namespace, check: Callable[[GrowthMixture], 
         respell_related(vars(args), [name for name in model.data if isinstance(name, str)], vars(args).get("file", ""))
     columns = [name for name in model.data if isinstance(name, str)]
     respell_words(vars(args), columns, vars(args).get("file", ""))
-    labels, names = checked_labels(args.column_labels, [model.outcome, *columns]), vars(args).get("class_names")
+    labels, names = checked_labels(args.column_labels, [*model.outcomes, *columns]), vars(args).get("class_names")
     if names:  # For mend, another number of names is for the mended classes.
         ClassNames.checked(names, len(names) if vars(args).get("mend") else model.classes)
     check(model)

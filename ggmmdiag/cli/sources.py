@@ -74,7 +74,7 @@ def _lcmm_fit(args: argparse.Namespace, read: Callable[..., Fit], flags: list[st
 def model_arguments(args: argparse.Namespace) -> dict[str, Any]:
     """The arguments of `GrowthMixture`, with the data read from the file."""
     flags = vars(args)
-    if "wide" in args:
+    if "wide" in args or any("wide" in own for own in args.by_outcome):
         flags.setdefault("formula", f"y ~ {quote(flags.setdefault('time', 't'))}")
     elif absent := [f"--{name}" for name in ("formula", "subject", "time") if name not in args]:
         read_bytes(args.file)  # A mistyped name of a saved fit needs another message.

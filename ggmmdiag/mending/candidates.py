@@ -52,7 +52,7 @@ class CandidateFit:
     @property
     def measure(self) -> str | None:
         """Whether the likelihood is a density or a probability. BIC compares only candidates that agree in this."""
-        return self.model.family.measure(self.model.panel.y) if self.model else None
+        return self.model.measure if self.model else None
 
     @property
     def worth_a_search(self) -> bool:
@@ -157,9 +157,9 @@ class CandidateFits:
             model = revision.change(self.original).apply(self.original)
         except InputError as error:
             return CandidateFit(revision, None, failure=str(error))
-        if model.panel.nobs != self.original.panel.nobs:
+        if len(model.panel.y) != len(self.original.panel.y):
             return CandidateFit(revision, model, failure="it would drop the rows that lack a covariate")
-        if len(model.param_names) >= model.panel.nobs:
+        if len(model.param_names) >= len(model.panel.y):
             return CandidateFit(revision, model, failure="it has more parameters than the data have rows")
         return CandidateFit(revision, model)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
 from core_fit import Fit, entry_errors, joined
 from ggmmdiag.checks.causes import CAUSES
@@ -154,10 +155,11 @@ def _features(steps: tuple[Step, ...], fit: Fit) -> str:
 def _features_of(step: Step, fit: Fit) -> Iterator[str]:
     settings = {setting.argument: setting.value for setting in step.change.settings}
     feature, new_family = CAUSES[step.cause].feature, "family" in settings
-    if step.cause == "zeros" and fit.model.family.outcome == "count":  # The family is the same one, with extra zeros.
+    family = fit.model.by_outcome[step.change.outcome or fit.model.outcomes[0]].family
+    if step.cause == "zeros" and family.outcome == "count":  # The family is the same one, with extra zeros.
         yield feature
-    elif new_family and fit.model.family.name != "normal":
-        yield facts_of(fit.model.family).feature
+    elif new_family and family.name != "normal":
+        yield facts_of(family).feature
     if settings.get("process"):
         yield "a serial process"
     elif feature and step.cause != "zeros" and not (step.cause == "dispersion" and new_family):
@@ -203,6 +205,11 @@ def cautions(record: Record) -> Iterator[str]:
         yield f"{whose} model still fails a check, so a model that fits might give other classes again."
     if fit.model.classes < given.model.classes:
         yield "That the data do not need the extra classes does not show that there are no such groups."
+    if fit.model.between_outcomes == "none" and fit.model.classes > 1 and _are_correlated(record):
+        yield (
+            "The outcomes are correlated within classes, and the mended model takes them as independent. Its classes "
+            "may only stand in for that correlation. See whether each outcome gives them by itself."
+        )
     if given.naming and not fit.naming:
         yield "The mended classes are not the ones that you named, so they go by their numbers."
     if record.overruled:
@@ -218,7 +225,7 @@ def cautions(record: Record) -> Iterator[str]:
             "that of your model."
         )
     if fit is not given:
-        if given.method == "mcmc" or fit.model.family.methods[0] == "mcmc":
+        if given.method == "mcmc" or fit.model.default_method == "mcmc":
             yield (
                 'The models were compared by maximum likelihood, as by fit(method="ml"). The mended one has not been '
                 "fitted by MCMC."
@@ -227,6 +234,11 @@ def cautions(record: Record) -> Iterator[str]:
             f"The mended model was chosen from {record.models} on these same data. Its p-value and its standard "
             "errors do not allow for that search, so report it, and confirm the model on other data if you can."
         )
+
+
+def _are_correlated(record: Record) -> bool:
+    """Whether either model is flagged for that. Extra classes can hide it in the other."""
+    return any(check.name == "between_outcomes" for each in (record.given, record.end) for check in each.serious)
 
 
 def _about_other_models(record: Record) -> Iterator[str]:
@@ -257,16 +269,21 @@ def _about_classes(fit: Fit) -> Iterator[str]:
         if k in few or share < _SMALL_CLASS:
             size = few.get(k, f"{share:.1%}")
             yield f"Class {k} of the mended model has only {size} of the subjects. It may be a set of outliers."
-    curves = fit.trajectories(level=None).groupby("class")
+    curves = {part: part.trajectories(level=None) for part in fit.by_outcome.values()}
     for pair in combinations(fit.class_shares.index, 2):
-        times = np.union1d(*(times_seen(fit, k) for k in pair))
-        first, second = (np.interp(times, curves.get_group(k)["time"], curves.get_group(k)["mean"]) for k in pair)
-        alike = np.abs(first - second).max() <= LARGEST_SHIFT * _spread_in(fit, pair)
+        alike = all(_have_one_curve(part, table, pair) for part, table in curves.items())
         if alike and (fit.model.residual_by_class or fit.model.random_by_class):
             yield (
                 f"Classes {joined(pair)} of the mended model have nearly the same mean curve, and differ in their "
                 "spread alone. They are not different courses over time."
             )
+
+
+def _have_one_curve(fit: Fit, curves: pd.DataFrame, pair: tuple[int, ...]) -> bool:
+    """Whether two classes' `curves` of one outcome lie close together, wherever either was seen."""
+    times, by_class = np.union1d(*(times_seen(fit, k) for k in pair)), curves.groupby("class")
+    first, second = (np.interp(times, by_class.get_group(k)["time"], by_class.get_group(k)["mean"]) for k in pair)
+    return bool(np.abs(first - second).max() <= LARGEST_SHIFT * _spread_in(fit, pair))
 
 
 def _spread_in(fit: Fit, classes: tuple[int, ...]) -> float:

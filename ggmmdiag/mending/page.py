@@ -52,7 +52,7 @@ def _report_on(fit: Fit, verdict: Verdict, mending: "Mending") -> Report:
         if known.fit is fit:
             return known
     level, seed = mending.report.level, mending.report.seed
-    return Report(
+    return Report.of(
         fit, level, seed, Sample.draw(fit.solution, verdict.calibration.evidence.binning, _DRAWS, seed), verdict
     )
 
@@ -62,12 +62,16 @@ def _explained(mending: "Mending") -> Iterator[Explained]:
     model = mending.original.fit.model
     for step in mending._record.steps:
         after = _report_on(step.fit, step.verdict, mending) if step.fit and step.verdict else None
-        sides = {side: Figures(report.plot) for side, report in {"Before": before, "After": after}.items() if report}
+        # A step that concerns all the outcomes is shown in the first.
+        outcome, wholes = step.outcome or model.outcomes[0], {"Before": before, "After": after}
+        reports = {side: whole.by_outcome[outcome] for side, whole in wholes.items() if whole}
+        sides = {side: Figures(report.plot) for side, report in reports.items()}
         name = figure_for_cause(step.cause, sides.values())
         cause, pictures = CAUSES[step.cause], {side: figures[name] for side, figures in sides.items()}
-        if before and (check := before.checks.get(cause.check)):
+        if before and (check := reports["Before"].checks.get(cause.check)):
             cause = cause.as_found(check.name, check.effect)
-        yield Explained(cause.title, cause.meaning, models_in_words.difference(model, step.model), pictures)
+        title = cause.title + f" ({model.label(outcome)})" * bool(step.outcome)
+        yield Explained(title, cause.meaning, models_in_words.difference(model, step.model), pictures)
         before, model = after, step.model
 
 

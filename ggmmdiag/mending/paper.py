@@ -28,7 +28,11 @@ _ENOUGH = {"hold": "Yes", "shift": "Yes", "more": "No", "undecided": "Undecided"
 
 
 def manuscript(mending: "Mending", figure: dict[str, Any]) -> Manuscript:
-    tables = [_steps(mending), _by_classes(mending), paper.answers_table([*_answers(mending)], _initial(mending))]
+    tables = [
+        _steps(mending),
+        _by_classes(mending),
+        paper.answers_table([*_answers(mending), *paper.about_outcomes(mending.report)], _initial(mending)),
+    ]
     gaps = mending.gaps if mending.gaps.fit.model.classes > 1 else None
     return paper.assemble(mending.report, mending.methods(), tables, figure, gaps)
 

@@ -23,7 +23,7 @@ class MendingPlotter:
     _match: ClassMatch
 
     def curves(self) -> Figure:
-        """The class curves before and after, over the data.
+        """The class curves before and after, over the data. Each of several outcomes has a row.
 
         The mended classes have the colours of their report, and each given class that of the one it is matched with.
         """

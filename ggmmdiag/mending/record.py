@@ -54,6 +54,7 @@ class StepTaken(NamedTuple):
     model: GrowthMixture
     fit: Fit | None = None
     verdict: Verdict | None = None
+    outcome: str | None = None  # The one of several that it changes.
 
 
 class Simplest(NamedTuple):

@@ -67,7 +67,7 @@ def _decisions(search: Search, end: Checked) -> Record:
         keep=search.settings.keep,
         most_steps=search.settings.steps,
         class_limit=search.class_limit,
-        blocked=search.blocked.name if search.blocked else None,
+        blocked=search.blocked.kind if search.blocked else None,
         began=search.began,
         hit_limit=search.hit_limit and end.candidate.revision.size(search.original) == search.settings.steps,
         out_of_rounds=search.out_of_rounds,
@@ -154,7 +154,9 @@ def _steps_taken(search: Search, record: Record) -> list[StepTaken]:
         if candidate.model is not None:  # Otherwise the change only makes a model together with the next.
             fit, verdict = (end.fit, end.verdict) if revision == goal else _as_a_user_finds(search, revision)
             bic, flagged = (fit.bic, verdict.flagged) if fit and verdict else (nan, None)
-            rows.append(StepTaken(cause, pending.python(model), bic, flagged, candidate.model, fit, verdict))
+            rows.append(
+                StepTaken(cause, pending.python(model), bic, flagged, candidate.model, fit, verdict, pending.outcome)
+            )
             model, pending = candidate.model, Change()
     return rows
 

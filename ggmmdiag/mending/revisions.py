@@ -19,6 +19,7 @@ from ggmmdiag.checks import families
 from ggmmdiag.checks.causes import CAUSES, KINDS_OF_OUTCOME
 from ggmmdiag.checks.curves import flexible_means
 from ggmmdiag.checks.families import with_classes
+from ggmmdiag.families import parts_of
 from ggmmdiag.verdict.calibration import CheckResult
 
 
@@ -45,7 +46,7 @@ class Revision:
 
     def loose_steps(self) -> list[int]:
         """The steps that could be taken out. The kind of outcome stays, and so does a square that a cube builds on."""
-        grown = [{term.argument for term in step.change.added} for step in self.steps]
+        grown = [{(term.argument, term.outcome) for term in step.change.added} for step in self.steps]
         loose = (i for i, arguments in enumerate(grown) if not any(arguments & later for later in grown[i + 1 :]))
         return [i for i in loose if not (self.steps[i].needed and self.steps[i].cause in KINDS_OF_OUTCOME)]
 
@@ -92,11 +93,12 @@ def by_cause(revision: Revision, original: GrowthMixture) -> Revision:
     """The same model, with one step for each cause. The kind of outcome comes first, and the rest in their order."""
     kept = set(_parts(revision.structure))
     origins = {part: step for step in revision.steps for part in _parts(step.change) if part in kept}
-    merged: dict[str, Step] = {}
+    merged: dict[tuple[str, str | None], Step] = {}
     for part, step in origins.items():
         cause = _cause_of(part, step)
-        _, change, needed = merged.get(cause, Step(cause, Change()))
-        merged[cause] = Step(cause, change | part, needed or step.needed)
+        key = cause, None if cause == "between_outcomes" else part.outcome
+        _, change, needed = merged.get(key, Step(cause, Change()))
+        merged[key] = Step(cause, change | part, needed or step.needed)
     steps = [step for step in merged.values() if step.change.arguments(original)]
     tidy = Revision(tuple(sorted(steps, key=lambda step: step.cause not in KINDS_OF_OUTCOME)), revision.classes)
     return tidy if tidy.written(original) == revision.written(original) else revision
@@ -134,11 +136,18 @@ def kinds_of_outcome(model: GrowthMixture, checks: dict[str, CheckResult]) -> li
 
     The values decide, since a class that has settled on a pile can hide it from the checks.
     """
+    steps = []
+    for outcome, part in parts_of(model):
+        floor = checks.get(f"{outcome}:" * bool(outcome) + "floor_ceiling")
+        steps += [step._replace(change=step.change.of(outcome)) for step in _kinds_of(part, floor)]
+    return steps
+
+
+def _kinds_of(model: GrowthMixture, floor: CheckResult | None) -> list[Step]:
     if model.family.outcome in ("category", "count"):
         return []
     steps = [Step("discrete", change, True) for change in families.discrete_families(model)]
     steps = steps if families.has_density(model) else []
-    floor = checks.get("floor_ceiling")
     flagged = floor and floor.flagged and not floor.small and model.family.outcome == "continuous"
     if (has_large_pile(model) or flagged) and len(np.unique(model.panel.y)) > 2:
         steps += [Step("floor_ceiling", change, True) for change in families.censored(model)]
@@ -147,6 +156,13 @@ def kinds_of_outcome(model: GrowthMixture, checks: dict[str, CheckResult]) -> li
 
 def within_classes(model: GrowthMixture, other_kinds: bool) -> list[Step]:
     """Every change that keeps the number of classes. `other_kinds` adds the other families for such an outcome."""
+    steps = [Step("between_outcomes", change) for change in families.covarying_outcomes(model)]
+    for outcome, part in parts_of(model):
+        steps += [step._replace(change=step.change.of(outcome)) for step in _within(part, other_kinds)]
+    return steps
+
+
+def _within(model: GrowthMixture, other_kinds: bool) -> list[Step]:
     piled = has_large_pile(model) and families.has_density(model)
     steps = [
         Step(name, change)

@@ -145,11 +145,15 @@ def _gather(record: Record, settings: Settings, draws: int, analyses: Analyses, 
     def report(fit: Fit, verdict: Verdict) -> Report:
         sample = Sample.draw(fit.solution, verdict.calibration.evidence.binning, int(draws), settings.seed)
         own = second if fit is given.fit else None
-        return Report(fit, settings.level, settings.seed, sample, verdict, None, analyses.run(fit, settings.level), own)
+        return Report.of(
+            fit, settings.level, settings.seed, sample, verdict, None, analyses.run(fit, settings.level), own
+        )
 
     given, end = record.given, record.end
     original = report(given.fit, given.verdict)
     steps = pd.DataFrame([step[:4] for step in record.steps], columns=StepTaken._fields[:4])
+    if len(given.fit.model.outcomes) > 1:
+        steps.insert(1, "outcome", pd.Series([step.outcome for step in record.steps], dtype=object))
     return Mending(
         report=original if end.fit is given.fit and not end.flagged else report(end.fit, end.verdict),
         original=original,

@@ -80,7 +80,8 @@ class Search:
         hit_limit: Whether a change that would have been tried was ruled out by `settings.steps`.
         out_of_rounds: Whether it ended with remedies still to try.
         blocked: A flagged check that no change can mend, and that makes all the others meaningless.
-        least_classes: The most groups that gaps have shown in any fit. No model with fewer classes is kept.
+        least_classes: The most groups that gaps have shown in any fit, or the highest class that is known. No model
+            with fewer classes is kept.
         overruled: Whether the search would otherwise have ended with fewer.
         began: False if it tried nothing, because of such a check or of an error in the data.
     """
@@ -108,7 +109,8 @@ class Search:
     @classmethod
     def of(cls, fit: Fit, settings: Settings, higher: Fit | None = None) -> "Search":
         candidates = CandidateFits(fit.model, Engine(settings.seed, settings.n_jobs), settings.count)
-        return cls(fit, settings.judge(fit), settings, candidates, higher)
+        least = 1 + max(int(known.labels.max()), 0) if (known := fit.model.panel.known) else 1
+        return cls(fit, settings.judge(fit), settings, candidates, higher, least_classes=least)
 
     @property
     def original(self) -> GrowthMixture:
@@ -119,7 +121,8 @@ class Search:
         start, self._verdicts[self.given.solution] = self._start(), self.verdict
         kinds = [step for step in kinds_of_outcome(self.original, self.verdict.checks) if self._keeps(start, step)]
         end = Checked(start, self.given, self.verdict)
-        unmendable = (c for c in end.flagged if c.explains_all and not (c.name == "discrete" and kinds))
+        mendable = {("discrete", step.change.outcome) for step in kinds}
+        unmendable = (c for c in end.flagged if c.explains_all and (c.kind, c.of_outcome) not in mendable)
         self.blocked = next(unmendable, None)
         if self.blocked or any(error.grave for error in entry_errors(self.original.panel)):
             return end
@@ -219,12 +222,16 @@ class Search:
         )
 
     def _with_kind(self, start: CandidateFit, kinds: list[Step], classes: int) -> CandidateFit:
-        """The model with this many classes, in the best of the families that suit its outcome."""
-        revision = start.revision.at(classes)
-        revisions = [revision.plus(step) for step in kinds] or [revision]
-        return self._cheapest(self.candidates.follow(self._allowed(revisions), self.given_classes)) or CandidateFit(
-            revision, None
-        )
+        """The model with this many classes, in the best of the families that suit each outcome."""
+        best = CandidateFit(start.revision.at(classes), None)
+        for outcome in dict.fromkeys(step.change.outcome for step in kinds) or [None]:
+            revision = best.revision
+            revisions = [revision.plus(step) for step in kinds if step.change.outcome == outcome] or [revision]
+            found = self._cheapest(self.candidates.follow(self._allowed(revisions), self.given_classes))
+            if found is None:
+                return CandidateFit(revision, None)
+            best = found
+        return best
 
     def _improve(self, candidate: CandidateFit) -> CandidateFit:
         while True:
@@ -239,7 +246,7 @@ class Search:
 
         While they last, only the causes whose changes paid in the round before are tried again.
         """
-        promising: set[str] = set()
+        promising: set[tuple[str, str | None]] = set()
         while True:
             assert candidate.model is not None
             self.settings.announce(
@@ -247,7 +254,7 @@ class Search:
             )
             steps = within_classes(candidate.model, other_kinds=not self.verdict.ok)
             steps = [
-                step for step in steps if self._keeps(candidate, step) and (step.cause in promising or not promising)
+                step for step in steps if self._keeps(candidate, step) and (_job_of(step) in promising or not promising)
             ]
             larger = self._allowed([candidate.revision.plus(step) for step in steps])
             results = self.candidates.follow(
@@ -256,7 +263,7 @@ class Search:
             better = [other for other in results if self._cost(other) < self._cost(candidate)]
             if not (better or promising):
                 return candidate
-            promising = {other.revision.steps[-1].cause for other in better if other.revision in larger}
+            promising = {_job_of(other.revision.steps[-1]) for other in better if other.revision in larger}
             candidate = self._pruned(min(better, key=self._cost, default=candidate))
 
     def _choose_classes(self, candidate: CandidateFit) -> CandidateFit:
@@ -510,6 +517,10 @@ class Search:
         if changes or (revision.classes in self._flawed_numbers and revision != self.given_classes.revision):
             return "a model like it could not be reported or checked"
         return None
+
+
+def _job_of(step: Step) -> tuple[str, str | None]:
+    return step.cause, step.change.outcome
 
 
 def _is_worth_its_step(larger: Checked, smaller: Checked) -> bool:

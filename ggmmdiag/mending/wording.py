@@ -1,15 +1,16 @@
 """The sentences and tables of a mending, worded for a reader. The text, the screen and the page share them."""
 
 import ast
+from itertools import product
 from math import isfinite, nan
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from core_fit import plural
+from core_fit import GrowthMixture, plural
 from ggmmdiag.changes.notation import Instruction
-from ggmmdiag.checks import CHECKS
+from ggmmdiag.checks import title_of
 from ggmmdiag.checks.causes import CAUSES
 from ggmmdiag.report import answers, formatting, models_in_words
 from ggmmdiag.report.answers import Answer, Tone
@@ -144,7 +145,7 @@ def both_models(mending: "Mending") -> pd.DataFrame:
             str(fit.nparams),
             _bic(fit.bic) + " (on another scale)" * (fit.measure != mending.fit.measure),
             ", ".join(f"{share:.0%}" for share in fit.class_shares),
-            _flags(verdict.flagged),
+            _flags(verdict.flagged, fit.model),
         ]
     return pd.DataFrame(columns)
 
@@ -162,8 +163,10 @@ def curves(mending: "Mending") -> pd.DataFrame:
     times = landmark_times(model.panel)
     fits = {"Yours": mending.original.fit} | ({"Mended": mending.report.fit} if mending._changed else {})
     rows = []
-    for name, fit in fits.items():
+    for outcome, (name, whole) in product(model.outcomes, fits.items()):
+        fit = whole.by_outcome[outcome]
         label = name if fit.margins.statistic == "mean" else f"{name} ({fit.margins.statistic})"
+        label = f"{model.label(outcome)}: {label.lower()}" if fit is not whole else label
         for k, curve in fit.trajectories(level=None).groupby("class"):
             means = np.interp(times, curve["time"], curve["mean"])
             beyond = members_seen(fit, k, times)[1]
@@ -199,18 +202,18 @@ def bic_notes(mending: "Mending") -> str:
 def stages(mending: "Mending") -> list[Stage]:
     """The given model, and then each step. A BIC is set against the one before only if they measure the same."""
     given = mending.original
-    flagged = mending._record.given.verdict.flagged
+    flagged, model = mending._record.given.verdict.flagged, given.fit.model
     # The steps are at their maxima, and a posterior mean is not.
     last = (
         mending.classes["bic_before"].get(given.fit.model.classes, nan) if given.fit.method == "mcmc" else given.fit.bic
     )
-    rows, divide_ahead = [Stage("Your model", "", _bic(last), "", _flags(flagged))], not mending._comparable
-    for cause, code, bic, flagged in mending.steps[["cause", "code", "bic", "flagged"]].to_numpy():
-        gain = f"{bic - last:+,.1f}" if isfinite(bic - last) else ""
-        if divide_ahead and "family" in _arguments(code):  # The search settles the kind of outcome first.
-            gain, divide_ahead = "new scale", False
-        rows.append(Stage(CAUSES[cause].title, arguments(code), _bic(bic), gain, _flags(flagged)))
-        last = bic
+    rows, measure = [Stage("Your model", "", _bic(last), "", _flags(flagged, model))], model.measure
+    for step in mending._record.steps:
+        gain = f"{step.bic - last:+,.1f}" if isfinite(step.bic - last) else ""
+        gain = gain if step.model.measure == measure else "new scale"
+        title = CAUSES[step.cause].title + f" ({model.label(str(step.outcome))})" * bool(step.outcome)
+        rows.append(Stage(title, arguments(step.code), _bic(step.bic), gain, _flags(step.flagged, model)))
+        last, measure = step.bic, step.model.measure
     return rows
 
 
@@ -242,11 +245,11 @@ def _bic(value: float) -> str:
     return f"{value:,.1f}" if isfinite(value) else NO_MAXIMUM
 
 
-def _flags(names: tuple[str, ...] | None) -> str:
+def _flags(names: tuple[str, ...] | None, model: GrowthMixture) -> str:
     if names is None:
         return "could not be checked"
-    titles = {check.name: check.title for check in CHECKS}
-    return "; ".join(titles[name][0].lower() + titles[name][1:] for name in names) or "none"
+    titles = [title_of(name, model) for name in names]
+    return "; ".join(title[0].lower() + title[1:] for title in titles) or "none"
 
 
 def final_model(mending: "Mending", simplest: bool = False) -> Instruction:

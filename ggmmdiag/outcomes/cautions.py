@@ -20,7 +20,8 @@ _FEW = 10  # Subjects in a class.
 def class_shaping_columns(fit: Fit) -> set[str]:
     """The covariates that change how far apart the classes lie, and so how often a subject is put in a wrong one."""
     panel = fit.solution.panel
-    own = [column for columns in terms_in(fit.model.formula, "formula", panel.frame).values() for column in columns]
+    terms = (terms_in(part.formula, "formula", panel.frame) for part in fit.model.by_outcome.values())
+    own = [column for each in terms for columns in each.values() for column in columns]
     others = panel.columns_of("random", "skew", "variance", "shape")
     return {*own, *others} - {panel.time_column}
 
@@ -124,8 +125,10 @@ def within_class_tests(classes: Classification, used: np.ndarray, variables: dic
 
 
 def _level2_scores(classes: Classification) -> np.ndarray:
-    """(n, q) u along each random term. Without any, it is along the subject's level."""
-    solution = classes.fit.solution
-    axes = np.arange(max(len(solution.panel.random_terms), 1)) ** 2
-    scores = solution.scores(Stream.LATENT.generator(0)).level2.first[axes]
-    return np.einsum("kn,qkn->nq", classes.from_outcomes(solution), scores)
+    """(n, q) u along each random term of each outcome. Without any, it is along the subject's level."""
+    solution, parts = classes.fit.solution, []
+    for one, member in zip(solution.alone(), solution.problem.members, strict=True):
+        axes = np.arange(max(len(one.panel.random_terms), 1)) ** 2
+        parts.append(np.zeros((len(axes), *solution.posterior.shape)))
+        parts[-1][..., member.subjects] = one.scores(Stream.LATENT.generator(0)).level2.first[axes]
+    return np.einsum("kn,qkn->nq", classes.from_outcomes(solution), np.concatenate(parts))

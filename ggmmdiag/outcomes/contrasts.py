@@ -22,6 +22,7 @@ from core_fit import (
     columns_of_curves,
     did_you_mean,
     listing,
+    stacked,
     standardised_means,
     warn,
 )
@@ -57,6 +58,8 @@ def contrast(
 ) -> "Contrast":
     """Differences in the outcome's own units, averaged over the subjects' other covariates.
 
+    With several outcomes, it is of each one whose curves have the variable.
+
     Args:
         fit: Any fit that `diagnose` takes, or the path of its file.
         variable: A column of the curves' terms, such as the trial arm, for its effect in each class. The time gives
@@ -84,6 +87,12 @@ def analyse_contrast(
     fit: Fit, variable: str | None = None, times: object = None, values: object = None, level: float = 0.05
 ) -> "Contrast":
     """What `contrast` returns, without raising its warnings."""
+    if len(fit.by_outcome) > 1:
+        checked_points(fit.model, variable, times, values)
+        parts = [fit.by_outcome[name] for name in _outcomes_with(fit.model, variable)]
+        each = {part.model.outcome: analyse_contrast(part, variable, times, values, level) for part in parts}
+        first = next(iter(each.values()))
+        return JointContrast(fit, variable, first.times, first.values, first.level, first._means, each)
     times, values = checked_points(fit.model, variable, times, values)
     require_classes(fit.model, variable)
     covariate = None if variable == fit.model.time else variable
@@ -109,6 +118,9 @@ def checked_points(
             f"{variable!r} is in no term of the model's curves, so it has no effect to contrast. {hint}"
             f"{_choices(model)} Or add it to the formula, and fit again."
         )
+    if len(model.outcomes) > 1:
+        parts = (model.by_outcome[name] for name in _outcomes_with(model, variable))
+        return [checked_points(part, variable, times, values) for part in parts][0]  # noqa: RUF015 (all are checked)
     if variable == model.time:
         times, values = values if times is None else times, None
     elif variable is None and values is not None:
@@ -122,6 +134,11 @@ def checked_points(
     if len(at) * len(levels) > _MOST_CELLS:
         raise InputError(f"That is more than {_MOST_CELLS} combinations of times and values. Ask for fewer.")
     return at, levels
+
+
+def _outcomes_with(model: GrowthMixture, variable: object) -> list[str]:
+    """The outcomes whose curves depend on the variable; all, without one."""
+    return [name for name, part in model.by_outcome.items() if variable in (None, *columns_of_curves(part))]
 
 
 def _choices(model: GrowthMixture) -> str:
@@ -221,7 +238,7 @@ class Contrast(Savable):
         """The differences over time, with their intervals. `size` is the width and the height in inches."""
         from ggmmdiag.plots.for_print import differences  # matplotlib is slow to import.
 
-        return differences(self.table, self.fit, self.variable, size)
+        return differences([(part.table, part.fit) for part in self._parts], self.variable, size)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data that is valid JSON: what is undefined is `None`."""
@@ -235,6 +252,11 @@ class Contrast(Savable):
         return self._shown().as_html()
 
     # The private members are no part of the stable interface. The writers of a report read them.
+
+    @property
+    def _parts(self) -> list["Contrast"]:
+        """That of each outcome."""
+        return [self]
 
     @cached_property
     def _comparisons(self) -> tuple[pd.DataFrame, np.ndarray]:
@@ -369,6 +391,39 @@ class Contrast(Savable):
         note = " ".join(filter(None, [". ".join(notes) + ".", self._about_test, *self.warnings]))
         cells = pd.concat([first.mask(first.duplicated(), "", axis=0), pd.DataFrame(numbers)], axis=1)
         return Table(f"{self._heading}.", cells, note, len(labels))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JointContrast(Contrast):
+    """The same contrast of several outcomes. `by_outcome` has each one's, and `table` has them all.
+
+    Its test is that of the outcome with the smallest p-value, which is multiplied by the number of outcomes tested.
+    """
+
+    by_outcome: dict[str, Contrast]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return stacked({name: part.table for name, part in self.by_outcome.items()})
+
+    @property
+    def _parts(self) -> list[Contrast]:
+        return list(self.by_outcome.values())
+
+    @cached_property
+    def _test(self) -> dict[str, float]:
+        tests = [part._test for part in self._parts if part.df] or [self._parts[0]._test]
+        strongest = min(tests, key=lambda test: test["pvalue"])
+        return strongest | {"pvalue": float(np.minimum(len(tests) * strongest["pvalue"], 1.0))}
+
+    def _doubts(self) -> Iterator[str]:
+        return iter(dict.fromkeys(text for part in self._parts for text in part.warnings))
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(repr, self._parts))
+
+    def _repr_html_(self) -> str:
+        return "".join(part._repr_html_() for part in self._parts)
 
 
 def _beyond(name: str, wanted: Sequence[float] | np.ndarray, seen: np.ndarray) -> Iterator[str]:

@@ -155,9 +155,11 @@ class Canvas:
                     rows = rows[rows[facet.column] == value]
             yield ax, rows
 
-    def with_limits(self, x: tuple[float, float], y: tuple[float, float], pad: float = 0.05) -> Figure:
-        """Give every panel the same scales, with a margin of `pad` times their range, and return the figure."""
-        for ax in self.axes:
+    def with_limits(
+        self, x: tuple[float, float], y: tuple[float, float], pad: float = 0.05, among: Sequence[Axes] = ()
+    ) -> Figure:
+        """Give all panels, or some, the same scales, with a margin of `pad` times their range. Return the figure."""
+        for ax in among or self.axes:
             ax.set(xlim=_padded(*x, pad), ylim=_padded(*y, pad))
         return self.figure
 

@@ -4,7 +4,8 @@
 in one panel, for the top of a report's page; the figures of a mending are built from the same parts.
 """
 
-from collections.abc import Iterable, Mapping
+import textwrap
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from core_fit import Fit
+from ggmmdiag.families import statistic_of
 from ggmmdiag.plots import marks
 from ggmmdiag.plots.canvas import TEXT, Canvas, Facet, add_panel, blank, fading_legend, legend, span, style
 from ggmmdiag.plots.layout import Layout
@@ -164,9 +166,9 @@ def _draw_subjects(ax: Axes, data: pd.DataFrame) -> pd.Series:
 
 
 def class_curves(
-    fit: Fit, tables: Tables, level: float, other: Fit | None = None, pairs: Iterable[tuple[int, int]] = ()
+    fit: Fit, tables: Tables, level: float, other: Fit | None = None, pairs: Sequence[tuple[int, int]] = ()
 ) -> Figure:
-    """Each class's curve with its interval, over the subjects' data.
+    """Each class's curve with its interval, over the subjects' data. Each outcome has a panel.
 
     Args:
         fit: Its curves are solid.
@@ -176,27 +178,40 @@ def class_curves(
         pairs: The classes of `fit` and `other` that stand for each other. They share a colour if the two have equally
             many classes. Otherwise the dashed curves are black.
     """
-    model = fit.model
+    model, parts = fit.model, fit.by_outcome
     colours = {k: class_colour(k) for k in fit.class_shares.index}
-    curves = curves_of(fit, 1 - level)
     key = class_key(fit, colours)
     if other is not None:
-        alike = other.margins.statistic == fit.margins.statistic
-        key["After the remedy" if alike else f"Remedy: {other.margins.statistic}"] = Line2D([], [], color=INK, **DASHED)
-    statistic = "" if fit.margins.statistic == "mean" else f": {fit.margins.statistic}"
-    figure, size = blank(_HEIGHT, _WIDTH), (_WIDTH - _LEFT - _RIGHT, _HEIGHT - _BOTTOM - 0.1 - key_height(key))
-    ax = style(add_panel(figure, _LEFT, _BOTTOM, *size), *size)
-    ax.set_xlabel(model.label(model.time), size=10, **TEXT)
-    ax.set_ylabel(outcome_label(fit) + statistic, size=10, **TEXT)
-    draw_key(ax, key)
-    in_view = draw_classes(ax, fit, curves, tables, colours)
-    if other is not None:
-        matched = {j: colours[k] for k, j in pairs} if other.model.classes == model.classes else {}
-        in_view += draw_dashed(ax, other, matched)
-    frame(ax, in_view, tables.visits())
-    if marks.fades(curves):
-        fading_legend(figure)
+        alike = statistic_of(other) == statistic_of(fit)
+        key["After the remedy" if alike else f"Remedy: {statistic_of(other)}"] = Line2D([], [], color=INK, **DASHED)
+    figure, axes = _panels_of_outcomes(len(parts), key_height(key))
+    draw_key(axes[0], key)
+    for ax, (name, part) in zip(axes, parts.items(), strict=True):
+        curves, own = curves_of(part, 1 - level), tables._of(name)
+        statistic = "" if part.margins.statistic == "mean" else f": {part.margins.statistic}"
+        ax.set_xlabel(model.label(model.time), size=10, **TEXT)
+        ax.set_ylabel(textwrap.fill(outcome_label(part) + statistic, 60 if len(parts) == 1 else 26), size=10, **TEXT)
+        in_view = draw_classes(ax, part, curves, own, colours)
+        if other is not None:
+            matched = {j: colours[k] for k, j in pairs} if other.model.classes == model.classes else {}
+            in_view += draw_dashed(ax, other.by_outcome[name], matched)
+        frame(ax, in_view, own.visits())
+        if marks.fades(curves) and not figure.legends:
+            fading_legend(figure)
     return figure
+
+
+def _panels_of_outcomes(count: int, heading: float) -> tuple[Figure, list[Axes]]:
+    """The figure of all classes, with a panel for each outcome in up to two columns, and room for a `heading`."""
+    columns, footing = min(count, 2), 0.2 * (count > 1)  # The key to faint curves needs a line of its own.
+    rows, across = -(-count // columns), (_WIDTH - _RIGHT) / columns - _LEFT
+    down = _HEIGHT - _BOTTOM - 0.1 - heading if count == 1 else 2.2 if rows == 1 else 1.5
+    figure = blank(footing + rows * (down + _BOTTOM) + 0.1 + heading, _WIDTH)
+    corners = (
+        (_LEFT + column * (across + _LEFT), footing + _BOTTOM + (rows - 1 - row) * (down + _BOTTOM))
+        for row, column in (divmod(place, columns) for place in range(count))
+    )
+    return figure, [style(add_panel(figure, *corner, across, down), across, down) for corner in corners]
 
 
 def outcome_label(fit: Fit) -> str:
@@ -216,7 +231,7 @@ def curves_of(fit: Fit, coverage: float | None) -> pd.DataFrame:
 def class_key(fit: Fit, colours: Mapping[int, str]) -> dict[str, Line2D]:
     """The entries of a legend: each class with its share."""
     names = [f"{fit.naming.title(k)} ({share:.0%})" for k, share in fit.class_shares.items()]
-    names = names if len(names) > 1 else [fit.margins.statistic.capitalize()]
+    names = names if len(names) > 1 else [statistic_of(fit).capitalize()]
     return {name: Line2D([], [], color=colours[k], lw=2.6) for k, name in enumerate(names, 1)}
 
 

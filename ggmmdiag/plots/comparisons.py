@@ -16,6 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 from core_fit import ClassNames, Fit, plural
+from ggmmdiag.families import statistic_of
 from ggmmdiag.plots import canvas, class_curves
 from ggmmdiag.plots.canvas import BOTTOM, LEFT, TOP, Canvas, Facet, Labels, span
 from ggmmdiag.plots.marks import GRID, INK, MUTED, class_colour, fades, shortened, two_lines
@@ -72,32 +73,45 @@ def curves(sides: Sequence[Side], pairs: Pairs, level: float, dashed: str = "Bef
     first, last = sides[0].fit, sides[-1].fit
     palettes = [_matched_colours(first, last, pairs), {k: class_colour(k) for k in last.class_shares.index}]
     palettes = palettes[-len(sides) :]
-    tables = [class_curves.curves_of(side.fit, 1 - level) for side in sides]
     keys = [class_curves.class_key(side.fit, colours) for side, colours in zip(sides, palettes, strict=True)]
     repeated = first is not last and first.model.classes == last.model.classes
     if repeated:
-        name = dashed if first.margins.statistic == last.margins.statistic else f"{dashed}: {first.margins.statistic}"
+        name = dashed if statistic_of(first) == statistic_of(last) else f"{dashed}: {statistic_of(first)}"
         keys[-1][name] = Line2D([], [], color=INK, **class_curves.DASHED)
-    heading = max(map(class_curves.key_height, keys))
-    labels = "", last.model.label(last.model.time), class_curves.outcome_label(last)
-    figure, axes = _panels(len(sides), labels, heading, 2.5, 0.3)
-    in_view, only_means = [], all(side.fit.margins.statistic == "mean" for side in sides)
-    for ax, side, table, colours, key in zip(axes, sides, tables, palettes, keys, strict=True):
-        in_view += class_curves.draw_classes(ax, side.fit, table, side.tables, colours)
+    heading, outcomes = max(map(class_curves.key_height, keys)), last.model.outcomes
+    labels = "", last.model.label(last.model.time), class_curves.outcome_label(last) if len(outcomes) == 1 else ""
+    figure, axes = _panels(len(sides), labels, heading, 2.5 if len(outcomes) == 1 else 1.7, 0.3, len(outcomes))
+    only_means = all(statistic_of(side.fit) == "mean" for side in sides)
+    for ax, side, key in zip(axes, sides, keys, strict=False):
         class_curves.draw_key(ax, key)
         title = f"{side.name}: {plural(side.fit.model.classes, 'class')}"
-        title += "" if only_means else f", {side.fit.margins.statistic}"
+        title += "" if only_means else f", {statistic_of(side.fit)}"
         ax.set_title(title, size=12, weight="bold", color=INK, x=0, y=1, ha="left", pad=72 * heading + 9)
+    for place, outcome in enumerate(outcomes):
+        row = axes[place * len(sides) :][: len(sides)]
+        own = [Side(side.name, side.fit.by_outcome[outcome], side.tables._of(outcome)) for side in sides]
+        if _draw_sides(row, own, palettes, level, repeated) and not figure.legends:
+            canvas.fading_legend(figure)
+        if len(outcomes) > 1:
+            row[0].set_ylabel(shortened(class_curves.outcome_label(own[-1].fit), 22), size=10, **canvas.TEXT)
+    return figure
+
+
+def _draw_sides(
+    axes: Sequence[Axes], sides: Sequence[Side], palettes: Sequence[dict[int, str]], level: float, repeated: bool
+) -> bool:
+    """One outcome's row of panels, on the same scales. Returns whether any curve fades."""
+    tables, in_view = [class_curves.curves_of(side.fit, 1 - level) for side in sides], []
+    for ax, side, table, colours in zip(axes, sides, tables, palettes, strict=True):
+        in_view += class_curves.draw_classes(ax, side.fit, table, side.tables, colours)
     if repeated:
-        class_curves.draw_dashed(axes[-1], first, palettes[0])
+        class_curves.draw_dashed(axes[-1], sides[0].fit, palettes[0])
     for ax in axes[1:]:
         ax.sharex(axes[0])
         ax.tick_params(labelleft=False)
     for ax in axes:
         class_curves.frame(ax, in_view, sides[0].tables.visits())
-    if any(map(fades, tables)):
-        canvas.fading_legend(figure)
-    return figure
+    return any(map(fades, tables))
 
 
 def _matched_colours(before: Fit, after: Fit, pairs: Pairs) -> dict[int, str]:
@@ -175,9 +189,13 @@ def crosstab(counts: pd.DataFrame, pairs: Pairs, before: ClassNames, after: Clas
     return figure
 
 
-def _panels(number: int, labels: Labels, heading: float, down: float, gap: float) -> tuple[Figure, list[Axes]]:
-    """A row of panels, `down` inches high and `gap` apart, with room for a `heading` above each."""
-    across, figure = canvas.panel_width(number, gap), canvas.blank(TOP + heading + down + BOTTOM)
-    axes = [canvas.add_panel(figure, LEFT + place * (across + gap), BOTTOM, across, down) for place in range(number)]
+def _panels(
+    number: int, labels: Labels, heading: float, down: float, gap: float, rows: int = 1
+) -> tuple[Figure, list[Axes]]:
+    """Rows of panels, `down` inches high and `gap` apart, with room for a `heading` above the first."""
+    across, step = canvas.panel_width(number, gap), down + 0.35
+    figure = canvas.blank(TOP + heading + down + (rows - 1) * step + BOTTOM)
+    corners = ((LEFT + j * (across + gap), BOTTOM + i * step) for i in reversed(range(rows)) for j in range(number))
+    axes = [canvas.add_panel(figure, *corner, across, down) for corner in corners]
     canvas.label(figure, labels, heading)
     return figure, [canvas.style(ax, across, down) for ax in axes]

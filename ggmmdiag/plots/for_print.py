@@ -5,6 +5,7 @@ be told apart in grey.
 """
 
 import textwrap
+from collections.abc import Sequence
 from itertools import product
 from numbers import Real
 from os import PathLike
@@ -25,6 +26,7 @@ from ggmmdiag.plots.class_curves import outcome_label
 from ggmmdiag.plots.marks import INK, class_colour
 from ggmmdiag.tables.frequencies import category_names
 from ggmmdiag.tables.overview import Overview
+from ggmmdiag.tables.several import chosen
 from ggmmdiag.verdict.judge import check_level
 from ggmmdiag.words import as_typed
 
@@ -52,6 +54,7 @@ def plot_classes(
     observed: bool = True,
     numbers: bool = True,
     level: float = 0.05,
+    outcome: str | None = None,
 ) -> Figure:
     """All the class curves in one panel, for a paper. It is legible in grey, and its PDF and SVG keep their text.
 
@@ -64,6 +67,7 @@ def plot_classes(
         observed: Whether to show the observed means, with each subject weighted by its probability of the class.
         numbers: Whether to write under the axis how many subjects were seen at each time or later.
         level: The bands cover 1 − `level`.
+        outcome: The one to show, of several. By default each has a panel.
 
     Example:
         >>> import ggmmdiag as gd
@@ -72,12 +76,14 @@ def plot_classes(
         >>> gd.plot_classes(fit.named(labels={"t": "Months"}), by="arm", size=(5, 4)).axes[0].get_xlabel()
         'Months'
     """
-    overview = Overview.of(read_fit(fit), by, check_level(level))
-    return classes(overview, size=size, ax=ax, log=log, observed=observed, numbers=numbers)
+    overviews = [
+        Overview.of(part, by, check_level(level)) for part in chosen(read_fit(fit).by_outcome, outcome).values()
+    ]
+    return classes(overviews, size=size, ax=ax, log=log, observed=observed, numbers=numbers)
 
 
 def classes(
-    overview: Overview,
+    overviews: Sequence[Overview],
     *,
     size: object = None,
     ax: Axes | None = None,
@@ -85,14 +91,27 @@ def classes(
     observed: bool = True,
     numbers: bool = True,
 ) -> Figure:
-    """The figure of `plot_classes`."""
-    fit, groups = overview.fit, range(len(overview.groups))
-    lines = list(product(fit.class_shares.index, groups))
+    """The figure of `plot_classes`, with a panel for each outcome's overview. The first has the key."""
+    lines = overviews[0].fit.model.classes * len(overviews[0].groups)
     if ax is None:
-        ax = _figure(size, _HEIGHT + numbers * (len(lines) + 1) * _LINE / 72).add_subplot()
+        axes = _panels(len(overviews), size, _HEIGHT, numbers * (lines + 1) * _LINE / 72)
     elif size is not None or not isinstance(ax, Axes):
         raise InputError("ax must be matplotlib Axes, whose figure has its own size. Give either ax or size.")
-    width = ax.bbox.width / ax.figure.dpi
+    elif len(overviews) > 1:
+        raise InputError("ax holds one panel, and the model has several outcomes. Name the one to draw with outcome=.")
+    else:
+        axes = [ax]
+    for panel, overview in zip(axes, overviews, strict=True):
+        _draw_classes(panel, overview, log, observed, numbers)
+    _draw_key(axes, _key_of(overviews[0]))
+    figure: Any = axes[0].figure
+    with_fallbacks(figure)
+    return figure.figure
+
+
+def _draw_classes(ax: Axes, overview: Overview, log: bool | None, observed: bool, numbers: bool) -> None:
+    fit, groups, width = overview.fit, range(len(overview.groups)), ax.bbox.width / ax.figure.dpi
+    lines = list(product(fit.class_shares.index, groups))
     curves, means, quantity = _on_plotted_scale(overview)
     means = means if observed else means[:0]
     _style(ax, width, fit, quantity)
@@ -107,12 +126,8 @@ def classes(
         ax.plot(curve["time"], solid["mean"], **look, markevery=[] if observed else max(len(curve) // 5, 1), zorder=3)
         ax.plot(seen["time"], seen["mean"], **look, zorder=4)[0].set_linestyle("")
     times = _set_times(ax, overview, width)
-    _add_key(ax, overview, width)
     if numbers:
         _add_numbers(ax, overview, lines, times, width)
-    figure: Any = ax.figure
-    with_fallbacks(figure)
-    return figure.figure
 
 
 def _is_logged(fit: Fit) -> bool:
@@ -128,9 +143,15 @@ def check_size(size: object) -> tuple[float, float]:
     return float(sides[0]), float(sides[1])
 
 
-def _figure(size: object, height: float) -> Figure:
-    inches = (_WIDTH, height) if size is None else check_size(size)
-    return NotebookFigure(figsize=inches, facecolor="white", layout="constrained")
+def _panels(count: int, size: object, height: float, footing: float = 0.0) -> list[Axes]:
+    """The panels of a new figure, in up to two columns. A lone one is `height` high, and each has a `footing`."""
+    columns = min(count, 2)
+    rows = -(-count // columns)
+    inches = (_WIDTH, rows * (footing + height * (1 if count == 1 else 0.75 if rows == 1 else 0.55)))
+    figure = NotebookFigure(
+        figsize=inches if size is None else check_size(size), facecolor="white", layout="constrained"
+    )
+    return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
 def _style(ax: Axes, width: float, fit: Fit, quantity: str) -> None:
@@ -193,26 +214,32 @@ def _set_times(ax: Axes, overview: Overview, width: float) -> np.ndarray:
     return ticks[(ticks >= ax.get_xlim()[0]) & (ticks <= times[-1] + 1e-9 * reach)]
 
 
-def _add_key(ax: Axes, overview: Overview, width: float) -> None:
-    """Above the panel: each class with its share, and then each group."""
+def _key_of(overview: Overview) -> list[tuple[str, dict[str, Any]]]:
+    """Each class with its share, and then each group."""
     fit, groups = overview.fit, overview.groups
     plain = {"ls": "-"} if len(groups) > 1 else {}
     key = [(f"{fit.naming.title(k)} ({share:.0%})", _look(k) | plain) for k, share in fit.class_shares.items()]
     key = key if len(key) > 1 else []
     for place, name in enumerate(overview.group_names if len(groups) > 1 else ()):
         key.append((name, _look(1, place) | {"color": INK, "mfc": "white" if place % 2 else INK}))
-    _draw_key(ax, key, width)
+    return key
 
 
-def _draw_key(ax: Axes, key: list[tuple[str, dict[str, Any]]], width: float) -> None:
+def _draw_key(axes: Sequence[Axes], key: list[tuple[str, dict[str, Any]]]) -> None:
+    """Above the panels."""
     if not key:
         return
+    figure: Any = axes[0].figure
+    width = (axes[0] if len(axes) == 1 else figure).bbox.width / figure.dpi
     names = [textwrap.fill(name, max(int(14 * width), 16)) for name, _ in key]
     fitting = max(int(width * 17 // (max(map(len, names)) + 9)), 1)
     columns = -(-len(key) // -(-len(key) // fitting))  # The fewest that need no more rows.
     spacing = {"frameon": False, "fontsize": _TYPE, "handlelength": 3, "columnspacing": 1.2, "borderaxespad": 0}
     lines = [Line2D([], [], **look) for _, look in key]
-    legend(ax, lines, names, loc="lower left", bbox_to_anchor=(0, 1.01), ncols=columns, **spacing)
+    if len(axes) == 1:
+        legend(axes[0], lines, names, loc="lower left", bbox_to_anchor=(0, 1.01), ncols=columns, **spacing)
+    else:
+        legend(figure, lines, names, loc="outside upper center", ncols=columns, **spacing)
 
 
 def _add_numbers(ax: Axes, overview: Overview, lines: list[tuple[int, int]], times: np.ndarray, width: float) -> None:
@@ -230,10 +257,20 @@ def _add_numbers(ax: Axes, overview: Overview, lines: list[tuple[int, int]], tim
             ax.annotate(f"{count:,}", (time, 0), (0, down), ("data", "axes fraction"), ha="center", **look, **TEXT)
 
 
-def differences(table: pd.DataFrame, fit: Fit, variable: str | None, size: object = None) -> Figure:
-    """The table of a contrast: each difference over time with its interval, and a line at no difference."""
+def differences(parts: Sequence[tuple[pd.DataFrame, Fit]], variable: str | None, size: object = None) -> Figure:
+    """A panel for each outcome's table of a contrast and its fit."""
+    axes = _panels(len(parts), size, 3.4)
+    keys = [_draw_differences(ax, table, fit, variable) for ax, (table, fit) in zip(axes, parts, strict=True)]
+    _draw_key(axes, keys[0])
+    figure: Any = axes[0].figure
+    return figure
+
+
+def _draw_differences(
+    ax: Axes, table: pd.DataFrame, fit: Fit, variable: str | None
+) -> list[tuple[str, dict[str, Any]]]:
+    """Each difference over time with its interval, and a line at no difference. Returns the entries of the key."""
     model, title = fit.model, fit.naming.title
-    ax = _figure(size, 3.4).add_subplot()
     width, series = ax.bbox.width / ax.figure.dpi, table.groupby(["class", "versus"], sort=False)
     comparisons = table["versus"].unique().tolist()
     what = "Change" if variable == model.time else "Difference"
@@ -254,6 +291,4 @@ def differences(table: pd.DataFrame, fit: Fit, variable: str | None, size: objec
         ax.set_xticks(times, list(map(as_typed, times)))
     if len(times) == 1:
         ax.set_xlim(times[0] - step * (series.ngroups + 1), times[0] + step * (series.ngroups + 1))
-    _draw_key(ax, [entry for entry in key if entry[0]], width)
-    figure: Any = ax.figure
-    return figure
+    return [entry for entry in key if entry[0]]

@@ -21,6 +21,8 @@ class Plotter:
 
     A figure that makes no sense for the family, such as a rootogram of ratings, raises an ``InputError``.
 
+    With several outcomes, a figure shows each that it suits. The argument ``outcome=`` picks one.
+
     Example:
         >>> import ggmmdiag as gd
         >>> model = gd.GrowthMixture("y ~ t", gd.datasets.simulated("kim", n=60), subject="id", time="t")

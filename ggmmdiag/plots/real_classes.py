@@ -104,21 +104,26 @@ def stability(fit: Fit, resamples: Sequence[pd.DataFrame], jaccard: pd.Series) -
     """A panel for each class: its curve in each of the `resamples`, and in black that of the fit."""
     if not resamples:
         return message("The model has one class." if fit.model.classes == 1 else "No resample has a maximum.")
-    own, labels = (
-        curves_of(fit, None),
-        ("Each class in the resamples, and in black in the fit", fit.model.label(fit.model.time), outcome_label(fit)),
-    )
+    parts, model = fit.by_outcome, fit.model
+    quantity = "Outcome" if len(parts) > 1 else outcome_label(fit)
+    labels = "Each class in the resamples, and in black in the fit", model.label(model.time), quantity
     titles = {
         k: f"{fit.naming.title(k)} ({share:.0%}): Jaccard {jaccard[k]:.2f}" for k, share in fit.class_shares.items()
     }
-    canvas, heights = Canvas([Facet("class", titles)], labels, aspect=0.85, wrap=3), [marks.solid(own)["mean"]]
-    for (ax, curve), k in zip(canvas.split(own), titles, strict=True):
-        seen = marks.solid(curve)["time"] if len(marks.solid(curve)) > 1 else curve["time"]
-        paths = [table[(table["class"] == k) & table["time"].between(*span(seen))] for table in resamples]
-        lines = [path[["time", "mean"]].to_numpy() for path in paths]
-        ax.add_collection(LineCollection(lines, colors=class_colour(k), linewidths=0.9, alpha=0.35, zorder=2))
-        marks.fading_curve(ax, curve, "mean", INK, 2.0)
-        heights.append(pd.concat(paths)["mean"].quantile([0.02, 0.98]).clip(*span(pd.Series(fit.model.panel.y))))
-    if marks.fades(own):
-        canvas.fading_legend()
-    return canvas.with_limits(span(own["time"]), span(*heights))
+    rows = [Facet("outcome", {name: outcome_label(part) for name, part in parts.items()})] * (len(parts) > 1)
+    canvas = Canvas([*rows, Facet("class", titles)], labels, aspect=0.85, wrap=len(titles) if rows else 3)
+    for place, (name, part) in enumerate(parts.items()):
+        axes, own = canvas.axes[place * len(titles) :][: len(titles)], curves_of(part, None)
+        tables, heights = [table for table in resamples if table["outcome"].iloc[0] == name], [marks.solid(own)["mean"]]
+        for ax, k in zip(axes, titles, strict=True):
+            curve = own[own["class"] == k]
+            seen = marks.solid(curve)["time"] if len(marks.solid(curve)) > 1 else curve["time"]
+            paths = [table[(table["class"] == k) & table["time"].between(*span(seen))] for table in tables]
+            lines = [path[["time", "mean"]].to_numpy() for path in paths]
+            ax.add_collection(LineCollection(lines, colors=class_colour(k), linewidths=0.9, alpha=0.35, zorder=2))
+            marks.fading_curve(ax, curve, "mean", INK, 2.0)
+            heights.append(pd.concat(paths)["mean"].quantile([0.02, 0.98]).clip(*span(pd.Series(part.model.panel.y))))
+        if marks.fades(own) and not canvas.figure.legends:
+            canvas.fading_legend()
+        canvas.with_limits(span(pd.Series(model.panel.times)), span(*heights), among=axes)
+    return canvas.figure

@@ -1,4 +1,4 @@
-"""Arranges the same plot of several reports on one figure, with the same scales, for `side_by_side`.
+"""Arranges the same plot of several reports, or of several outcomes, on one figure.
 
 Each plot adds its panels to a `SharedFigure`. Only when all are drawn is their number known, so they are then moved
 into place.
@@ -31,6 +31,7 @@ def together(plotters: Mapping[str, Plotter], draw: Callable[[Plotter], Figure])
     """Draw the plot of each plotter under its name: in a column if all have few panels, and otherwise in rows.
 
     If the models differ in their transform or link, each plot keeps its own limits on an axis in other units.
+    Plots of different outcomes keep all their own limits.
     """
     shared = SharedFigure(canvas.blank(5))
     contents: dict[str, Canvas | str] = {}
@@ -43,6 +44,9 @@ def together(plotters: Mapping[str, Plotter], draw: Callable[[Plotter], Figure])
     models = [plotter._layout.fit.model for plotter in plotters.values()]
     same_scale = len({(str(model.transform), model.family.curve_scale) for model in models}) == 1
     apart = "" if same_scale else _rescaled_axes(drawn)
+    if len({model.outcome for model in models}) > 1:
+        apart = "xy"
+        _name_no_outcome(drawn)
     _share_limits(drawn, apart)
     _arrange(shared.figure, contents, drawn, apart)
     if shared.classes:
@@ -51,6 +55,14 @@ def together(plotters: Mapping[str, Plotter], draw: Callable[[Plotter], Figure])
     if shared.fades:
         canvas.fading_legend(shared.figure)
     return shared.figure
+
+
+def _name_no_outcome(drawn: list[Canvas]) -> None:
+    """The figure takes the first plot's labels. One that differs among the outcomes must serve for them all."""
+    labels = zip(*([text.removesuffix(scale_in(text)) for text in plot.labels] for plot in drawn), strict=True)
+    title, x, y = (texts[0] if len(set(texts)) == 1 else None for texts in labels)
+    first, last = drawn[0].labels[0], max(map(scale_in, drawn[0].labels))
+    drawn[0].labels = title or first, x or "Outcome", (y or "Outcome") + last
 
 
 def _rescaled_axes(drawn: list[Canvas]) -> str:

@@ -107,6 +107,7 @@ class Binning:
     times: TimeBins
     periods: TimeBins
     groups: Groups
+    outcomes: tuple["Binning", ...] = ()  # If there are several, each has its own.
 
     @classmethod
     def of(cls, panel: Panel, by: str | None = None) -> "Binning":
@@ -116,7 +117,8 @@ class Binning:
         else:
             most = int(np.clip(panel.nobs // _VISITS_PER_BIN, 3, _COARSE_BINS))
         periods = most if most <= _COARSE_BINS else 8
-        return cls(TimeBins.of(panel, most), TimeBins.of(panel, periods), Groups.of(panel, by))
+        each = tuple(cls.of(one, by) for one in panel.outcomes if one is not panel)
+        return cls(TimeBins.of(panel, most), TimeBins.of(panel, periods), Groups.of(panel, by), each)
 
 
 def visit_bins(values: pd.Series) -> tuple[np.ndarray, tuple[str, ...]]:

@@ -4,6 +4,7 @@ A subject's distance is χ² under the model, with degrees of freedom that depen
 scores, the distances of all subjects can share one plot.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -11,13 +12,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from core_fit import Fit, Residuals, Solution, check_integer, draw_classes
+from core_fit import Fit, Residuals, Solution, check_integer, draw_classes, stacked
 from ggmmdiag.io.fits import check_fit
 from ggmmdiag.random_streams import Stream
 
 LEVELS = ("level1", "level2", "within")
 """The distances, in the order of the first axis of ``Residuals.distance``."""
 
+_FRAMES = "level1", "level2", "distances"
 _UNDERFLOW = 1e-290
 _LOG_DISTANCES = np.linspace(-37, 11, 2049)
 
@@ -49,7 +51,8 @@ class ResidualFrames:
     """Every subject's residuals under every class, sorted by subject and then class.
 
     Each frame has ``subject``, ``class`` and ``posterior``. A residual means something only to the
-    extent that the subject belongs to the class, so weight by ``posterior``.
+    extent that the subject belongs to the class, so weight by ``posterior``. Several outcomes follow one another,
+    under ``outcome``.
     """
 
     _solution: Solution
@@ -118,6 +121,23 @@ class ResidualFrames:
         )
 
 
+class StackedResidualFrames(ResidualFrames):
+    """Those of several outcomes. Each outcome's residuals are given its own values, and its posterior given all."""
+
+    def __init__(self, solution: Solution, parts: dict[str, ResidualFrames]) -> None:
+        frames = {name: stacked({key: getattr(one, name) for key, one in parts.items()}) for name in _FRAMES}
+        vars(self).update(frames, _solution=solution, _arrays=None)
+
+
+def residual_frames(solution: Solution, residuals: Sequence[Residuals]) -> ResidualFrames:
+    """The frames of a solution, given the residuals of each of its outcomes."""
+    parts = {
+        one.panel.outcome.terms[0]: ResidualFrames(one, own)
+        for one, own in zip(solution.outcomes, residuals, strict=True)
+    }
+    return StackedResidualFrames(solution, parts) if len(parts) > 1 else parts.popitem()[1]
+
+
 def residuals(fit: Fit, seed: int = 0) -> ResidualFrames:
     """The level-1 and level-2 residuals and the distances of a fit, as three tidy frames.
 
@@ -130,8 +150,8 @@ def residuals(fit: Fit, seed: int = 0) -> ResidualFrames:
         >>> gd.residuals(fit).level1.columns.tolist()
         ['subject', 'class', 'posterior', 'time', 'residual', 'standardized']
     """
-    fit = check_fit(fit)
-    return ResidualFrames(fit.solution, fit.solution.residuals(Stream.LATENT.generator(seed)))
+    solution = check_fit(fit).solution
+    return residual_frames(solution, [one.residuals(Stream.LATENT.generator(seed)) for one in solution.outcomes])
 
 
 def wilson_hilferty(distance: np.ndarray, df: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from ggmmdiag.pseudoclass.binning import Binning
 from ggmmdiag.pseudoclass.residuals import LEVELS
 from ggmmdiag.random_streams import Stream
 
+_NOT_OF_ALL: Any = None
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -19,6 +22,8 @@ class Sample:
     In the shapes, H counts draws, K classes, n subjects and N visits. ``drawn`` is (H, n), with classes from 0.
     ``terms`` are the level-1 terms that the checks sum; see `checks.evidence`.
     ``perturbation`` (n,) multiplies the sampling weights, to find how much a curve would vary from survey to survey.
+
+    With several ``outcomes``, each has a sample with the same draws. This one then tells only of the classes.
     """
 
     solution: Solution
@@ -28,13 +33,21 @@ class Sample:
     drawn: np.ndarray
     seed: int
     perturbation: np.ndarray | float = 1.0
+    outcomes: tuple["Sample", ...] = ()
 
     @classmethod
     def draw(cls, solution: Solution, binning: Binning, draws: int, seed: int) -> "Sample":
         """The sample with the draws that ``pseudo_classes`` and ``residuals`` give for this seed."""
-        residuals, terms = solution.residuals_and_terms(Stream.LATENT.generator(seed))
         drawn = draw_classes(solution.posterior, Stream.CLASSES.generator(seed), draws)
-        return cls(solution, binning, residuals, terms, drawn, seed)
+
+        def of_outcome(one: Solution, bins: Binning, subjects: np.ndarray | slice) -> Sample:
+            return cls(one, bins, *one.residuals_and_terms(Stream.LATENT.generator(seed)), drawn[:, subjects], seed)
+
+        if not binning.outcomes:
+            return of_outcome(solution, binning, slice(None))
+        subjects = [member.subjects for member in solution.problem.members]
+        each = tuple(map(of_outcome, solution.outcomes, binning.outcomes, subjects))
+        return cls(solution, binning, _NOT_OF_ALL, _NOT_OF_ALL, drawn, seed, outcomes=each)
 
     @cached_property
     def steady_distances(self) -> np.ndarray:

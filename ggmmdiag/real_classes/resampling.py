@@ -135,7 +135,7 @@ def _afresh(candidate: Candidate, rng: np.random.Generator) -> Solution | None:
 
 def _labels(solution: Solution, refit: Solution) -> np.ndarray:
     """(n,) the likeliest class of each of the solution's subjects, under the estimates of a refit."""
-    problem = solution.problem.with_nodes(refit.problem.outcome.blocks.nodes)
+    problem = solution.problem.with_nodes(refit.problem.nodes)
     return np.nan_to_num(replace(solution, problem=problem, entries=refit.entries).joint, nan=-np.inf).argmax(axis=0)
 
 

@@ -149,10 +149,11 @@ class Stability(Savable):
         """The class curves of up to 60 resamples, over those of the fit."""
         from ggmmdiag.plots import real_classes  # matplotlib is slow to import.
 
-        curves = []
-        for refit in self._found[:_MOST_CURVES]:
-            table = curves_under(self.fit, refit.entries)
-            curves.append(table.assign(**{"class": np.argsort(refit.order)[table["class"] - 1] + 1}))
+        curves = [
+            table.assign(outcome=outcome, **{"class": np.argsort(refit.order)[table["class"] - 1] + 1})
+            for refit in self._found[:_MOST_CURVES]
+            for outcome, table in curves_under(self.fit, refit.entries).items()
+        ]
         return real_classes.stability(self.fit, curves, self.classes["jaccard"])
 
     def to_dict(self) -> dict[str, Any]:

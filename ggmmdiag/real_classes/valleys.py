@@ -146,7 +146,8 @@ def _one_population(fit: Fit, seed: int) -> list[Solution] | None:
     """The fit's classes, with outcomes from one population that has the same bounds and steps. None if that fails.
 
     Yes/no answers, or a floor and a ceiling, pile the subjects of any wide population up at both ends. These sets show
-    how deep a valley that alone makes. An outcome without bounds or steps needs none.
+    how deep a valley that alone makes. An outcome without bounds or steps needs none. Several such outcomes cannot
+    covary in a model, so they are simulated as alike as they could be, which makes the deepest valley.
     """
     if (change := as_one_population(fit.model)) is None:
         return []
@@ -154,8 +155,11 @@ def _one_population(fit: Fit, seed: int) -> list[Solution] | None:
     try:
         if not (single := Engine(seed, 1).fit(candidate_of(change.apply(fit.model)), Effort.QUICK).solution):
             return None
-        sets = (solution.with_data_of(single.resample(rng)) for _ in range(max(ceil(_SIMULATED / fit.nsubjects), 4)))
-        return [replace(solution, y=each.y.clip(solution.y.min(), solution.y.max())) for each in sets]
+        sets = (
+            solution.with_data_of(single.resample_in_step(rng)) for _ in range(max(ceil(_SIMULATED / fit.nsubjects), 4))
+        )
+        ends = [[np.full(len(one.y), end(one.y)) for one in solution.alone()] for end in (np.min, np.max)]
+        return [replace(solution, y=each.y.clip(*map(np.concatenate, ends))) for each in sets]
     except InputError:
         return None
 
@@ -166,8 +170,7 @@ def _lines_of(sets: list[Solution], sizes: np.ndarray) -> dict[Pair, Line]:
     shares = {(a, b): (sizes[b] + 1e-9) / (sizes[a] + sizes[b] + 2e-9) for a, b in pairs}
     found = [{pair: each.between(*pair, shares[pair]) for pair in pairs} for each in map(Lines, sets)]
     # The curves of other models are not where their classes' places are centred, so the subjects must show that.
-    problem = observed.problem
-    curves_are_centres = not (problem.link or problem.outcome.scale or problem.panel.skew.terms)
+    curves_are_centres = not any(one.link or one.outcome.scale or one.has_skew for one in observed.problem.each)
     lines = {}
     for a, b in pairs:
         counted = np.array([each.posterior[a] + each.posterior[b] > 0.5 for each in sets])

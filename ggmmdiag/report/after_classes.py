@@ -30,7 +30,7 @@ from ggmmdiag.outcomes.class_predictors import analyse_predictors
 from ggmmdiag.outcomes.contrasts import analyse_contrast, checked_points
 from ggmmdiag.outcomes.distal_outcomes import analyse_distal
 from ggmmdiag.outcomes.variables import Subjects, as_formula
-from ggmmdiag.report.models_in_words import parameter
+from ggmmdiag.report.models_in_words import parameter_of
 from ggmmdiag.words import capitalised
 
 Result = TypeVar("Result")
@@ -128,6 +128,7 @@ class Analyses:
         predictors = attempt("predictors", filter(None, [self.predictors]), with_data(analyse_predictors))
         baseline = attempt("baseline table", filter(None, [self.describe]), with_data(analyse_baseline))
         contrasts = attempt("contrast", self.contrasts, lambda own: analyse_contrast(fit, **({"level": level} | own)))
+        contrasts = tuple(part for whole in contrasts for part in whole._parts)
         tests = attempt("constraints", self.tests, lambda constraints: _tested(fit, constraints))
         if isinstance(read := mplus_test(fit.model), WaldTest):
             tests = (Tested(read, f"The MODEL TEST of the Mplus input: {read.constraints}"), *tests)
@@ -195,7 +196,7 @@ def _contrasts(given: object, model: GrowthMixture) -> tuple[dict[str, Any], ...
 
 def _tested(fit: Fit, constraints: str) -> Tested:
     result, hypothesis, doubts = wald_test(fit, constraints)
-    words = {name: fit.naming.in_text(parameter(name, fit.model.labels)) for name in hypothesis.names}
+    words = {name: fit.naming.in_text(parameter_of(fit.model, name)) for name in hypothesis.names}
     return Tested(result, capitalised("; ".join(hypothesis.written(words))), doubts)
 
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from core_fit import entry_errors, plural
+from core_fit import entry_errors, joined, plural
 from ggmmdiag.real_classes import Gaps
 from ggmmdiag.verdict.calibration import MOST_FAILED
 from ggmmdiag.verdict.class_match import DECISIVE_BIC, HANDFUL, ClassMatch, bic_gain
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ggmmdiag.report.report import Report
 
 Tone = Literal["ok", "caution", "misfit", "open"]
+_LITTLE = 0.1  # As a share of the uncertainty about a subject's class.
 
 
 class Answer(NamedTuple):
@@ -50,6 +51,21 @@ def about_gaps(gaps: Gaps, question: str = "Are the classes separate?") -> Answe
     headline = "Yes, there is a gap" if classes == 2 else "Yes, there are gaps"
     text = f"{gaps.sentence} Fewer subjects lie between two classes than at either."
     return Answer(question, headline, text, "caution" if entry_errors(gaps.fit.model.panel) else "ok")
+
+
+def about_outcomes(report: "Report") -> Answer | None:
+    """Which of several outcomes tell the classes apart. None with one outcome or one class."""
+    model = report.fit.model
+    if len(model.outcomes) == 1 or model.classes == 1 or report.separation.isna().any():
+        return None
+    shares = report.separation.sort_values(ascending=False, kind="stable")
+    leading = [model.label(name) for name, share in shares.items() if share >= max(shares.max() / 2, _LITTLE)]
+    headline = f"Mainly {joined(leading)}" if leading else "None does by itself"
+    if len(leading) == len(shares):
+        headline = "Both do" if len(shares) == 2 else "All do"
+    (first, most), *others = ((model.label(name), f"{share:.0%}") for name, share in shares.items())
+    parts = [f"{first} removes {most} of the uncertainty about a subject's class", *map(" ".join, others)]
+    return Answer("Which outcomes tell the classes apart?", headline, f"By itself, {joined(parts)}.", "open")
 
 
 def best_remedy(report: "Report") -> Finding | None:

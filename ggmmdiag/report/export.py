@@ -12,6 +12,7 @@ from ggmmdiag.pseudoclass.residuals import ResidualFrames
 from ggmmdiag.tables.fit_tables import Tables, applies
 
 _RESIDUALS = "level1", "level2", "distances"
+_OUTLIERS = ["outcome", "row", "subject", "time", "value", "probability"]  # The first is only with several.
 _FIGURES = "variogram", "spread", "transform", "rootogram", "category_shares"
 #: Every file that an export may write.
 FILES = tuple(f"{name}.csv" for name in ("posterior", "outliers", *_RESIDUALS, *_FIGURES, "estimates", "curves"))
@@ -28,9 +29,10 @@ def export(fit: Fit, residuals: ResidualFrames, tables: Tables, folder: str | Pa
         classes["name"] = classes["likeliest"].map(dict(enumerate(fit.naming.names, 1)))
     frames = {"posterior": classes.rename_axis("subject").reset_index()}
     if fit.outliers is not None:
-        frames["outliers"] = fit.outliers.set_axis(["row", "subject", "time", "value", "probability"], axis=1)
+        frames["outliers"] = fit.outliers.set_axis(_OUTLIERS[-fit.outliers.shape[1] :], axis=1)
     frames |= {name: getattr(residuals, name) for name in _RESIDUALS}
-    frames |= {name: getattr(tables, name)() for name in _FIGURES if applies(fit.model, name)}
+    suited = (name for name in _FIGURES if any(applies(part, name) for part in fit.model.by_outcome.values()))
+    frames |= {name: getattr(tables, name)() for name in suited}
     estimates = pd.concat([fit.params, fit.bse, fit.conf_int(), fit.pvalues.where(can_be_negative(fit))], axis=1)
     frames |= {"estimates": estimates.rename_axis("parameter").reset_index(), "curves": tables.trajectories()}
     if fit.naming:

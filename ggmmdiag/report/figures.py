@@ -20,6 +20,7 @@ from matplotlib.font_manager import fontManager
 from PIL import Image
 
 from core_fit import collector_paused
+from ggmmdiag.checks import kind_of
 from ggmmdiag.checks.causes import CAUSES
 from ggmmdiag.manuscript import Illustration
 from ggmmdiag.plots.plotter import Plotter
@@ -99,20 +100,27 @@ def _style() -> str:
 class Figures:
     """The figures that have something to show of this fit, by name. Each is drawn once, when first asked for."""
 
-    def __init__(self, plot: Plotter) -> None:
+    def __init__(self, plot: Plotter, whole: bool = True) -> None:
+        """One of several outcomes is no `whole` fit, and leaves out the figures of the classes."""
         self._plot, self._drawn = plot, dict[str, Picture]()
         fit, groups = plot._layout.fit, plot._layout.groups
         model, panel = fit.model, fit.model.panel
         mixture, random = model.classes > 1, bool(panel.random_terms)
+        of_classes = {
+            "membership": mixture and panel.columns_of("membership") and panel.membership.is_row_wise,
+            "survival": model.survival is not None,
+            "posterior": mixture,
+        }
+        if len(model.outcomes) > 1:  # Each outcome has the other figures for itself.
+            self._names = [name for name, suits in of_classes.items() if suits]
+            return
         # The plotter has these for any family, but they would be empty, or say less than another does.
         filled = {
             "random_effects": random,
             "qq_level2": random,
-            "membership": mixture and panel.columns_of("membership") and panel.membership.is_row_wise,
-            "survival": model.survival is not None,
+            **(of_classes if whole else dict.fromkeys(of_classes, False)),
             "outcome": not applies(model, "category_shares"),
             "eqq": mixture,
-            "posterior": mixture,
             "covariate": covariates_of(panel, groups),
             "outliers": model.outliers and len(likely_outliers(fit)),
             "trace": fit.method == "mcmc",
@@ -242,5 +250,5 @@ def figure_for_cause(cause: str, among: Collection[Container[str]]) -> str:
 
 
 def _topic_of(check: str) -> Topic:
-    named = (topic for topic in _TOPICS if check in topic.checks)
+    named = (topic for topic in _TOPICS if kind_of(check) in topic.checks)
     return next(named, None) or next(topic for topic in _TOPICS if topic.anchor == _DEFAULT)

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from core_fit import Fit, GrowthMixture, MCMCFit, can_be_negative, joined, odds_text, plural
+from core_fit import RELATIONS, Fit, GrowthMixture, MCMCFit, can_be_negative, joined, odds_text, plural
 from ggmmdiag.families import facts_of
 from ggmmdiag.outcomes import Distal
 from ggmmdiag.verdict.calibration import CheckResult
-from ggmmdiag.words import p_text, with_names
+from ggmmdiag.words import in_words, p_text, with_names
 
 if TYPE_CHECKING:
     from ggmmdiag.report.report import Report
@@ -52,7 +52,7 @@ def with_round_times(table: pd.DataFrame, report: "Report") -> pd.DataFrame:
 
 _two = "{:z.2f}".format
 # The columns whose values are shown as they are, under their own name.
-_LABELS = "level", "subject", "group", "class", "parameter", "term", "variable", "value", "category"
+_LABELS = "outcome", "level", "subject", "group", "class", "parameter", "term", "variable", "value", "category"
 _RECORDS = "visits", "row", "reason", "start", "origin", "iterations", "status"
 _COLUMNS: dict[str, Column] = {
     **{name: (name.capitalize(), str) for name in _LABELS + _RECORDS},
@@ -106,6 +106,7 @@ def written(table: pd.DataFrame, fit: Fit | None = None) -> pd.DataFrame:
     With the `fit`, its classes have their names.
     """
     table = with_names(table, fit) if fit else table
+    table = table.assign(outcome=table["outcome"].map(fit.model.label)) if fit and "outcome" in table else table
     columns = [_COLUMNS.get(name, (name, str)) for name in table]
     rows = [
         ["-" if pd.isna(value) else write(value) for value, (_, write) in zip(row, columns, strict=True)]
@@ -132,7 +133,7 @@ def shape_tests(moments: pd.DataFrame, report: "Report") -> pd.DataFrame:
     model = report.fit.model
     times = [f"{model.label(model.time)} = {time(t)}" for t in with_round_times(moments, report)["time"]]
     table = moments.drop(columns=["time", "term"])
-    table.insert(2, "where", moments["term"].where(moments["level"] == 2, times))
+    table.insert(list(table).index("class") + 1, "where", moments["term"].where(moments["level"] == 2, times))
     return written(table, report.fit)
 
 
@@ -198,12 +199,19 @@ def facts(fit: Fit) -> dict[str, str]:
 
 def a_model(model: GrowthMixture) -> str:
     """The start of a sentence that names the family: "A skew-t model", or "An ordinal model"."""
+    if len(model.outcomes) > 1:
+        return f"A model of {in_words(len(model.outcomes))} outcomes,"
     name = facts_of(model.family).label or model.family.name.replace("_", "-")
     return f"{'An' if name[0] in 'aeiou' else 'A'} {name} model"
 
 
 def additions_sentence(model: GrowthMixture) -> str:
-    """The model's transform, serial process, variance terms and uneven errors. Empty if it has none."""
+    """The model's transform, serial process, variance terms and uneven errors. Empty if it has none.
+
+    With several outcomes, it says how they are related.
+    """
+    if len(model.outcomes) > 1:
+        return f"Within a class, {RELATIONS[model.between_outcomes]}."
     parts = [
         model.transform and f"a transformed outcome ({model.transform})",
         model.process and f"a serial process ({model.process})",
@@ -216,6 +224,9 @@ def additions_sentence(model: GrowthMixture) -> str:
 
 def residual_notes(fit: Fit) -> list[str]:
     """How the family, a transform, a process and the follow-up change the reading of the residuals."""
+    if len(fit.by_outcome) > 1:
+        notes = [f"{fit.model.label(name)}: {x}" for name, part in fit.by_outcome.items() for x in residual_notes(part)]
+        return [*notes, "Each outcome's residuals are given its own values, and the class probabilities given all."]
     notes = [fit.about_residuals]
     if fit.model.transform:
         notes.append(

@@ -16,10 +16,10 @@ from core_fit import (
     WEIGHT_0,
     Fit,
     MCMCFit,
+    Panel,
     column_in_words,
     columns_of,
     joined,
-    outcome_in_words,
     parse_formula,
     plural,
     starts_at_maximum,
@@ -43,7 +43,10 @@ def paragraph(report: "Report", given: "Report | None" = None, search: str = "",
     that is another. `classes` then replaces the sentences on the gaps.
     """
     fit = report.fit
-    sentences = [*_sample(fit), *_times(fit), *_outcome(fit), *_missing(fit), *_survey(fit)]
+    if len(fit.by_outcome) > 1:
+        sentences = [*_sample_of_outcomes(fit), *_times(fit), *_each_outcome(fit), *_weightless(fit), *_survey(fit)]
+    else:
+        sentences = [*_sample(fit), *_weightless(fit), *_times(fit), *_outcome(fit), *_missing(fit), *_survey(fit)]
     if given:
         sentences += models_in_words.specification(given.fit.model, "The initial model was", given.fit.naming)
         sentences += _second_search(given)
@@ -72,11 +75,44 @@ def _sample(fit: Fit) -> Iterator[str]:
         if np.ptp(counts)
         else f"{counts[0]} each"
     )
-    subjects, outcome = (
-        plural(fit.nsubjects, "subject"),
-        fit.model.labels.get(fit.model.outcome) or outcome_in_words(fit.model.formula, fit.model.labels),
-    )
+    subjects, outcome = plural(fit.nsubjects, "subject"), models_in_words.outcome(fit.model)
     yield f"We analysed {plural(fit.nobs, 'observation')} of {outcome} from {subjects} ({each})."
+
+
+def _sample_of_outcomes(fit: Fit) -> Iterator[str]:
+    parts = (
+        f"{plural(part.nobs, 'observation')} of {models_in_words.outcome(part.model)} from {part.nsubjects:,}"
+        for part in fit.by_outcome.values()
+    )
+    visits, subjects = plural(fit.nobs, "visit"), plural(fit.nsubjects, "subject")
+    yield f"We analysed {visits} of {subjects}, with {joined(parts)} of them."
+
+
+def _each_outcome(fit: Fit) -> Iterator[str]:
+    """Items 3 and 4 for several outcomes."""
+    panel, dropped = fit.model.panel, fit.dropped
+    for name, part in fit.by_outcome.items():
+        words = models_in_words.outcome(part.model)
+        yield from _outcome(part, words)
+        if lost := int((dropped["outcome"] == name).sum()):
+            yield f"We left out {plural(lost, 'observation')} of {words} for lack of another value."
+    complete = all(part.nobs == fit.nobs for part in fit.by_outcome.values()) and _is_balanced(panel)
+    if complete and not (dropped["reason"] != WEIGHT_0).any():
+        yield "No value was missing from the data that were analysed."
+    else:
+        given = ", given the class and the modelled event" if panel.events else ""
+        yield (
+            "A visit or a subject that lacked some outcomes entered the likelihood with the others, without "
+            f"imputation. This assumes that values are missing at random{given}."
+        )
+
+
+def _is_balanced(panel: Panel) -> bool:
+    """Whether all subjects have equally many visits, and with shared times every wave."""
+    return not np.ptp(panel.counts) and (not panel.shared_times or panel.counts[0] >= len(panel.times))
+
+
+def _weightless(fit: Fit) -> Iterator[str]:
     if outside := fit.dropped.loc[fit.dropped["reason"] == WEIGHT_0, "subject"].nunique():
         yield f"Another {plural(outside, 'subject')} had a weight of 0, and counted only in the survey's design."
 
@@ -99,7 +135,7 @@ def _times(fit: Fit) -> Iterator[str]:
         yield f"Their means (SDs) at visits 1 to {len(waves)} were {moments}."
 
 
-def _outcome(fit: Fit) -> Iterator[str]:
+def _outcome(fit: Fit, it: str = "the outcome") -> Iterator[str]:
     """Item 4: the distribution of what was observed."""
     panel, kind = fit.model.panel, fit.model.family.outcome
     y, over = pd.Series(panel.y), "Over all visits" + ", and unweighted" * panel.survey.is_weighted
@@ -107,12 +143,12 @@ def _outcome(fit: Fit) -> Iterator[str]:
         names = {number: label for label, number in (panel.labels or {}).items()}
         shares = y.value_counts(normalize=True).sort_index()
         parts = (f"{names.get(value, short(value))} in {share:.1%}" for value, share in shares.items())
-        yield f"{over}, the outcome was {joined(parts)}."
+        yield f"{over}, {it} was {joined(parts)}."
         return
     ends = [end for end in fit.model.family.bounds if (y == end).any()]
     piles = f"; {joined(f'{(y == end).mean():.1%} of values were {short(end)}' for end in ends)}" if ends else ""
     mean, sd, low, high = (short(value, y.std()) for value in y.agg(["mean", "std", "min", "max"]))
-    yield f"{over}, the outcome had a mean of {mean} (SD {sd}, range {low} to {high}, skewness {y.skew():z.2f}){piles}."
+    yield f"{over}, {it} had a mean of {mean} (SD {sd}, range {low} to {high}, skewness {y.skew():z.2f}){piles}."
 
 
 def _missing(fit: Fit) -> Iterator[str]:
@@ -129,8 +165,7 @@ def _missing(fit: Fit) -> Iterator[str]:
         yield f"We left out {plural(len(left_out), 'observation')} for lack of another value ({reasons})."
     if lost := int((~dropped["subject"].dropna().drop_duplicates().isin(panel.ids)).sum()):
         yield f"That left {plural(lost, 'further subject')} with no observation to analyse."
-    complete = not np.ptp(panel.counts) and (not panel.shared_times or panel.counts[0] >= len(panel.times))
-    if complete and not len(dropped):
+    if _is_balanced(panel) and not len(dropped):
         yield "No value was missing from the data that were analysed."
         return
     given = ", given the class and the modelled event" if panel.events else ""
@@ -172,11 +207,12 @@ def _estimation(fit: Fit) -> Iterator[str]:
         yield f"Parameters were estimated by maximum {'pseudo-' * weighted}likelihood{_search(fit)}."
     if not fit.converged:
         yield "The estimation did not converge."
-    if fit.model.family.outcome != "continuous" and fit.model.panel.random_terms:
+    parts = fit.model.by_outcome.values()
+    if any(part.family.outcome != "continuous" and part.panel.random_terms for part in parts):
         yield "The random effects were integrated out by adaptive Gauss–Hermite quadrature."
-    if fit.model.own_variance:
+    if any(part.own_variance for part in parts):
         yield "Each subject's own variance was integrated out by adaptive Gauss–Hermite quadrature."
-    if fit.model.outliers and fit.model.family.outcome == "continuous":
+    if any(part.outliers and part.family.outcome == "continuous" for part in parts):
         yield "The sum over the patterns of outliers was approximated by a collapsing Kalman filter (Kim, 1994)."
     if fit.model.panel.survey.is_complex:
         yield "Standard errors came from a sandwich estimator that allows for the design."
@@ -186,7 +222,7 @@ def _estimation(fit: Fit) -> Iterator[str]:
         yield "Standard errors came from the observed information."
     if fit.at_bound:
         several = len(fit.at_bound) > 1
-        words = joined(models_in_words.parameter(name, fit.model.labels) for name in fit.at_bound)
+        words = joined(models_in_words.parameter_of(fit.model, name) for name in fit.at_bound)
         yield f"The estimate{'s' * several} of {words} lay on a bound."
     yield (
         f"The log-likelihood was {fit.llf:,.2f} with {plural(fit.nparams, 'parameter')} (AIC {fit.aic:,.1f}; BIC "

@@ -16,11 +16,13 @@ from core_fit import (
     as_code,
     column_in_words,
     joined,
+    outcome_in_words,
     plural,
     terms_in_words,
 )
 from ggmmdiag.families import DISCRETE, facts_of
 from ggmmdiag.report.formatting import short
+from ggmmdiag.words import capitalised, in_words
 
 _OPTIONS = {
     "skew": "skew in {}",
@@ -36,6 +38,16 @@ _RESIDUALS = {
     "ar1": "were first-order autoregressive in continuous time",
     "unstructured": "had an unstructured covariance matrix",
 }
+_RELATIONS = {
+    "none": "the outcomes were independent",
+    "random": "the random effects of the outcomes were correlated",
+    "full": "the random effects of the outcomes were correlated, and so were their residuals at one visit",
+}
+_TIES = {
+    "none": "independent outcomes",
+    "random": "random effects correlated across the outcomes",
+    "full": "random effects and residuals correlated across the outcomes",
+}
 _PROCESSES = {
     "brownian": "Brownian motion (Taylor, Cumberland and Sy, 1994)",
     "exponential": "a serial process with exponential correlation (Diggle, 1988)",
@@ -48,16 +60,18 @@ def specification(model: GrowthMixture, lead: str, naming: ClassNames | None = N
     naming, mixture = naming or ClassNames(), model.classes > 1
     kind = "growth mixture model" if model.panel.random_terms else "latent class growth model"
     what = f"{kind} with {plural(model.classes, 'class')}" if mixture else "growth model with one class"
-    curve = _terms(model, model.formula, "formula") or "no terms"
-    shared = _terms(model, model.common, "common")
-    common = f", plus {shared}{', with coefficients common to all classes' * mixture}" * bool(shared)
-    yield f"{lead} a {what}. {'Each class had its own curve, with' if mixture else 'Its curve had'} {curve}{common}."
-    if model.free_times:
-        yield f"The time scores at {joined(map(short, model.free_times))} were estimated."
-    transformed = f", after {_transform(model)}" if model.transform else ""
-    yield f"{'Within a class, the' if mixture else 'The'} outcome was {_family(model)}{transformed}."
-    yield from _random_effects(model)
-    yield from _residuals(model)
+    yield f"{lead} a {what}{f', for {in_words(len(model.outcomes))} outcomes at once' * (len(model.outcomes) > 1)}."
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for part in model.by_outcome.values():
+        alike.setdefault(tuple(_of_outcome(part)), []).append(outcome(part))
+    for (first, *others), names in alike.items():
+        each = f"For {'each of ' * (len(names) > 1)}{joined(names)}, {first[0].lower()}{first[1:]}"
+        yield from [each.replace(", its curve", ", the curve") if len(model.outcomes) > 1 else first, *others]
+    if model.between_outcomes:
+        yield capitalised(f"{'within a class, ' * mixture}{_RELATIONS[model.between_outcomes]}.")
+    if model.known:
+        count = plural(int((model.panel.known.labels >= 0).sum()), "subject") if model.panel.known else ""
+        yield f"The class was taken as known for {count}, from {model.label(model.known)}."
     if mixture and model.panel.columns_of("membership"):
         yield (
             f"Class membership followed a multinomial logit with {_terms(model, model.membership, 'membership')}, "
@@ -73,6 +87,25 @@ def specification(model: GrowthMixture, lead: str, naming: ClassNames | None = N
         )
     if held := "; ".join(_constraints(model)):
         yield f"{held[0].upper()}{held[1:]}."
+
+
+def outcome(model: GrowthMixture) -> str:
+    """The one outcome of a model in words."""
+    return model.labels.get(model.outcome) or outcome_in_words(model.formula, model.labels)
+
+
+def _of_outcome(model: GrowthMixture) -> Iterator[str]:
+    """The sentences on one outcome's curves, distribution, random effects and errors."""
+    mixture, curve = model.classes > 1, _terms(model, model.formula, "formula") or "no terms"
+    shared = _terms(model, model.common, "common")
+    common = f", plus {shared}{', with coefficients common to all classes' * mixture}" * bool(shared)
+    yield f"{'Each class had its own curve, with' if mixture else 'Its curve had'} {curve}{common}."
+    if model.free_times:
+        yield f"The time scores at {joined(map(short, model.free_times))} were estimated."
+    transformed = f", after {_transform(model)}" if model.transform else ""
+    yield f"{'Within a class, the' if mixture else 'The'} outcome was {_family(model)}{transformed}."
+    yield from _random_effects(model)
+    yield from _residuals(model)
 
 
 def _terms(model: GrowthMixture, text: str | None, argument: str) -> str:
@@ -230,11 +263,33 @@ def parameter(name: str, labels: Mapping[str, str] | None = None) -> str:
     return name
 
 
+def parameter_of(model: GrowthMixture, name: str) -> str:
+    """What a parameter of the model is, with its outcome if there are several."""
+    own, rest = model.split_name(name)
+    if own:
+        return f"{parameter(rest, model.labels)} for {model.label(own)}"
+    found = re.fullmatch(r"(random|residual)(\[[\d,]+\])?\.cov\((.+)\)", name) if len(model.outcomes) > 1 else None
+    if not found:
+        return parameter(name, model.labels)
+    where = parameter(f"df{found[2] or ''}").removeprefix(parameter("df"))
+    colon = ":" * (found[1] == "random")
+    halves = ((found[3][:at] + ":" * (not colon), found[3][at + 1 :] + ":" * (not colon)) for at in _commas(found[3]))
+    readings = ([model.split_name(side) for side in half] for half in halves)  # A term may hold commas of its own.
+    pair = next(both for both in readings if all(own for own, _ in both))
+    a, b = (f"{column_in_words(term, model.labels)} of " * bool(term) + model.label(str(own)) for own, term in pair)
+    what = "covariance of the random effects for" if colon else "residual covariance of"
+    return f"the {what} {a} and {b}{where}"
+
+
+def _commas(text: str) -> list[int]:
+    return [place for place, sign in enumerate(text) if sign == ","]
+
+
 def _constraints(model: GrowthMixture) -> Iterator[str]:
     """A clause for each of `fix` and `equal`."""
-    yield from (f"{parameter(name, model.labels)} was fixed at {value:g}" for name, value in (model.fix or {}).items())
+    yield from (f"{parameter_of(model, name)} was fixed at {value:g}" for name, value in (model.fix or {}).items())
     for names in model.equal or ():
-        words = joined(parameter(name, model.labels) for name in names)
+        words = joined(parameter_of(model, name) for name in names)
         yield f"{words} {'were held equal' if len(names) > 1 else 'was equal across classes'}"
 
 
@@ -274,6 +329,7 @@ _SETTLES = {
     "variance": "terms of the residual variance",
     "own_variance": "subjects' own variances",
     "outliers": "allowance for outliers",
+    "between_outcomes": "correlation between the outcomes",
 }
 # For each formula: how to say that it has gained terms, and that it has lost some.
 _TERMS = {
@@ -295,7 +351,14 @@ def difference(old: GrowthMixture, new: GrowthMixture, same: str = "new estimate
 
     Without `classes`, their number is passed over.
     """
-    return joined([*_other_terms(old, new), *_other_options(old, new, classes)]) or same
+    if len(new.outcomes) == 1 or set(old.outcomes) != set(new.outcomes):
+        return joined([*_other_terms(old, new), *_other_options(old, new, classes)]) or same
+    whose: dict[str, list[str]] = {}
+    for name, part in new.by_outcome.items():
+        for phrase in *_other_terms(old.by_outcome[name], part), *_other_options(old.by_outcome[name], part, classes):
+            whose.setdefault(phrase, []).append(new.label(name))
+    phrases = [phrase + f" for {joined(names)}" * (len(names) < len(new.outcomes)) for phrase, names in whose.items()]
+    return joined(phrases + [_TIES[new.between_outcomes]] * (new.between_outcomes != old.between_outcomes)) or same
 
 
 def _other_terms(old: GrowthMixture, new: GrowthMixture) -> Iterator[str]:

@@ -12,7 +12,7 @@ import jinja2
 import numpy as np
 
 from core_fit import plural, sharing_for
-from ggmmdiag.families import MEASURED, has_residual_variance
+from ggmmdiag.families import MEASURED, has_categories, has_residual_variance, statistic_of
 from ggmmdiag.plots.class_curves import class_curves
 from ggmmdiag.plots.marks import class_colour
 from ggmmdiag.report import answers, formatting
@@ -34,43 +34,68 @@ def report_page(report: "Report", embedded: bool = False) -> str:
     An `embedded` report is the body alone, less what `mend` answers. It is for a page that extends `layout.html`, and
     inserts it as `safe`.
     """
-    fit, figures, best = report.fit, Figures(report.plot), answers.best_remedy(report)
-    if sharing_for(fit.nobs) == "processes" and (run := report.tables._prepared_for_sharing()):
-        figures.draw_all(run)
+    fit, best, whole = report.fit, answers.best_remedy(report), _for_figures(report)
+    parts = {name: _for_figures(part) for name, part in report.by_outcome.items() if part is not report}
     return fill(
         "report_body.html" if embedded else "report.html",
-        report=report,
-        fit=fit,
-        model=fit.model,
+        **whole,
         embedded=embedded,
         verdict=answers.about_fit(report),
         about_classes=answers.about_classes(report),
         about_gaps=answers.about_gaps(gaps) if (gaps := None if embedded else report.gaps) else None,
+        about_outcomes=answers.about_outcomes(report),
         next_step=answers.next_step(report),
         best=best,
         overview=_overview(report, best),
-        figures=figures,
-        finding_figures=figures_for_findings(report.findings[: formatting.FINDINGS_IN_FULL], figures),
-        topics=topics_of(report.checks, figures),
+        finding_figures=_finding_figures(report, whole, parts),
+        outcomes=[
+            (own["prefix"], own["topics"], name, fill("report_outcome.html", **own)) for name, own in parts.items()
+        ],
         methods=None if embedded else report.methods(),
-        sampled=fit.method == "mcmc",
-        mixture=fit.model.classes > 1,
-        random=bool(fit.model.panel.random_terms),
-        continuous=fit.model.family.outcome == "continuous",
-        on_a_scale=fit.model.family.outcome in MEASURED,
-        residual_variance=has_residual_variance(fit.model.family),
-        transformed=fit.model.transform is not None,
-        coverage=formatting.coverage(report.level),
         slowest=slowest,
         slowest_shown=SLOWEST_SHOWN,
-        binned=report._sample.binning.times.binned,
-        unbalanced=np.ptp(fit.model.panel.counts) > 0,
-        banded=report.ok is not None,
-        subjects_shown=SUBJECTS_SHOWN,
         reasons=fit.dropped["reason"].value_counts().rename("rows").reset_index(),
         versions=versions(),
         wald_tests=wald_tests,
     )
+
+
+def _for_figures(report: "Report") -> dict[str, Any]:
+    """What the figures of a report need, with their captions and checks. It may be one outcome's part of a report."""
+    fit, whole = report.fit, report._whole
+    figures, models = Figures(report.plot, whole=not whole), fit.model.by_outcome.values()
+    if len(models) == 1 and sharing_for(fit.nobs) == "processes" and (run := report.tables._prepared_for_sharing()):
+        figures.draw_all(run)
+    return {
+        "report": report,
+        "fit": fit,
+        "model": fit.model,
+        "prefix": f"outcome-{whole.fit.model.outcomes.index(fit.model.outcome) + 1}-" if whole else "",
+        "figures": figures,
+        "topics": topics_of(report.checks, figures) if len(models) == 1 else [],
+        "sampled": fit.method == "mcmc",
+        "mixture": fit.model.classes > 1,
+        "random": bool(fit.model.panel.random_terms),
+        "continuous": all(model.family.outcome == "continuous" for model in models),
+        "on_a_scale": all(model.family.outcome in MEASURED for model in models),
+        "residual_variance": all(has_residual_variance(model.family) for model in models),
+        "transformed": fit.model.transform is not None,
+        "coverage": formatting.coverage(report.level),
+        "binned": report._sample.binning.times.binned,
+        "unbalanced": np.ptp(fit.model.panel.counts) > 0,
+        "banded": report.ok is not None,
+        "subjects_shown": SUBJECTS_SHOWN,
+    }
+
+
+def _finding_figures(report: "Report", whole: dict[str, Any], parts: dict[str, dict[str, Any]]) -> list[str]:
+    """The finished HTML of a figure for each of the first findings. It is empty for one that concerns all outcomes."""
+    findings, shown = report.findings[: formatting.FINDINGS_IN_FULL], {}
+    for outcome, values in parts.items() or [(None, whole)]:
+        own = [finding for finding in findings if finding.outcome == outcome]
+        for finding, name in zip(own, figures_for_findings(own, values["figures"]), strict=True):
+            shown[id(finding)] = fill("report_figure.html", name=name, **values)
+    return [shown.get(id(finding), "") for finding in findings]
 
 
 def _overview(report: "Report", best: Finding | None) -> str:
@@ -96,6 +121,7 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {"png": png, "written": formatting.written, "plural": plural}
     environment.tests["numbered"] = lambda cell: re.fullmatch(r"\d+( \(.*\))?", cell)  # A class, as in "2 (Chronic)".
     environment.globals |= {"class_colour": class_colour, "formatting": formatting, "p_is": p_is, "p_text": p_text}
+    environment.globals |= {"has_categories": has_categories, "statistic_of": statistic_of}
     return environment
 
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from core_fit import InputError, joined, suggestion
+from core_fit import Fit, InputError, joined, suggestion
+from ggmmdiag.families import has_categories, statistic_of
 from ggmmdiag.manuscript import Illustration, Manuscript, Table
 from ggmmdiag.real_classes import Gaps
 from ggmmdiag.report import answers, paper_tables
@@ -52,6 +53,7 @@ def about_classes(report: "Report") -> list[Table]:
         ]
         rows.append(("Do the classes survive a better model?", answer.headline, " ".join(evidence)))
     rows += about_gaps(report.gaps, "the classes") if report.gaps else ()
+    rows += about_outcomes(report)
     note = "Whether the classes are needed, and whether they are stable, was not tested." * bool(report.gaps)
     return [answers_table(rows, note)] * bool(rows)
 
@@ -67,6 +69,12 @@ def about_fit(report: "Report", which: str = "the model") -> Iterator[Answered]:
         flagged = [f"“{check.title}”{' (small)' * check.small}" for check in report.checks.values() if check.flagged]
         found = f"Flagged: {joined(flagged)}" if flagged else f"None of {len(report.checks)} checks was flagged"
         yield f"Does {which} fit?", answers.about_fit(report).headline, f"{found} (overall {p_is(report.pvalue)})."
+
+
+def about_outcomes(report: "Report") -> Iterator[Answered]:
+    """Which of several outcomes tell the classes apart."""
+    if answer := answers.about_outcomes(report):
+        yield answer.question, answer.headline, answer.text
 
 
 def about_gaps(gaps: Gaps, them: str) -> Iterator[Answered]:
@@ -85,12 +93,13 @@ def assemble(
     for name in figure.keys() - _FIGURE_OPTIONS:
         raise InputError(f"{name!r} is no option of the paper's figure. {suggestion(name, _FIGURE_OPTIONS)}")
     fit, after, options = report.fit, report._after_classes, dict(figure)
-    overview = Overview.of(fit, options.pop("by", _arms(report)), options.pop("level", report.level))
+    by, level = options.pop("by", _arms(report)), options.pop("level", report.level)
+    overviews = [Overview.of(part, by, level) for part in fit.by_outcome.values()]
     tables = [
         *first,
         paper_tables.classes(report) if fit.model.classes > 1 else None,
         after.baseline._shown() if after.baseline else None,
-        paper_tables.curves(overview),
+        *map(paper_tables.curves, overviews),
         paper_tables.estimates(fit, report.level),
         *(contrast._shown() for contrast in after.contrasts),
         paper_tables.wald_tests(report) if after.tests else None,
@@ -99,7 +108,7 @@ def assemble(
         paper_tables.checks(report) if report.checks else None,
     ]
     title = f"Trajectories of {fit.model.label(fit.model.outcome)}: methods, tables and figures"
-    figures = [_class_figure(overview, options), *_further_figures(report, gaps)]
+    figures = [_class_figure(fit, overviews, options), *_further_figures(report, gaps)]
     return Manuscript(title, {"Methods": methods}, [table for table in tables if table], figures)
 
 
@@ -111,25 +120,25 @@ def _arms(report: "Report") -> str | None:
     return report.by or next(grouping, None)
 
 
-def _class_figure(overview: Overview, options: dict[str, Any]) -> Illustration:
+def _class_figure(fit: Fit, overviews: list[Overview], options: dict[str, Any]) -> Illustration:
     from ggmmdiag.plots import for_print  # matplotlib is slow to import.
 
-    fit, several, column = overview.fit, overview.fit.model.classes > 1, overview.groups.column
+    several, column = fit.model.classes > 1, overviews[0].groups.column
     split = joined(["class"] * several + [fit.model.label(column or "")] * bool(column))
-    outcome = fit.model.label(fit.model.outcome)
+    outcome, statistic = fit.model.label(fit.model.outcome), statistic_of(fit).replace("curve", "level of")
     sentences = [
-        f"Estimated {fit.margins.statistic} {outcome} over time{f', by {split}' * bool(split)}.",
-        f"Bands are {paper_tables.intervals(fit, overview.level)}s.",
-        "A curve is faint where few subjects were seen." * bool(overview.curves["thin"].any()),
+        f"Estimated {statistic} {outcome} over time{f', by {split}' * bool(split)}.",
+        f"Bands are {paper_tables.intervals(fit, overviews[0].level)}s.",
+        "A curve is faint where few subjects were seen." * any(one.curves["thin"].any() for one in overviews),
     ]
     if options.get("observed", True):
-        binned = " within ranges of time" * overview.bins.binned
+        binned = " within ranges of time" * any(one.bins.binned for one in overviews)
         weighted = ", with each subject weighted by its probability of the class" * several
         leaving = " They describe those still observed, and so can part from the curves when subjects leave."
         sentences.append(f"Points are observed means{binned}{weighted}.{leaving * bool(fit.model.panel.counts.std())}")
     if options.get("numbers", True):
         sentences.append(f"Below are the subjects seen at each time or later{', by likeliest class' * several}.")
-    return Illustration("classes", " ".join(filter(None, sentences)), partial(for_print.classes, overview, **options))
+    return Illustration("classes", " ".join(filter(None, sentences)), partial(for_print.classes, overviews, **options))
 
 
 def _further_figures(report: "Report", gaps: Gaps | None) -> Iterator[Illustration]:
@@ -138,7 +147,7 @@ def _further_figures(report: "Report", gaps: Gaps | None) -> Iterator[Illustrati
         if contrast.table["time"].nunique() > 1:
             caption = f"{contrast._heading}, with {paper_tables.intervals(fit, contrast.level)}s."
             yield Illustration("contrast" + f"_{number}" * (len(report.contrasts) > 1), caption, contrast.plot)
-    if fit.model.family.outcome != "category":
+    if not has_categories(fit.model):
         caption = (
             f"The estimated curve{' of each class' * several}, over the data of some subjects, chosen at random"
             f"{' among those likeliest to be in it. Dashed lines are the other classes' * several}."

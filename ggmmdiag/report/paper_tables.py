@@ -15,7 +15,7 @@ from core_fit import Fit, MCMCFit, can_be_negative, column_in_words, joined, odd
 from ggmmdiag.manuscript import INDENT, Table
 from ggmmdiag.outcomes import Distal, Predictors
 from ggmmdiag.report import formatting
-from ggmmdiag.report.models_in_words import parameter
+from ggmmdiag.report.models_in_words import parameter_of
 from ggmmdiag.tables.classes import table_times
 from ggmmdiag.tables.overview import Overview
 from ggmmdiag.words import as_typed, capitalised, decimals_for, interval, journal_p, rounded
@@ -120,12 +120,15 @@ def estimates(fit: Fit, level: float) -> Table:
     hidden = _spline_coefficients(fit)
     sections: dict[tuple[int, ...], list[list[str]]] = {}
     for name, estimate, se, lower, upper, pvalue in table[~hidden].itertuples():
-        group, owners, rest = _NAME.findall(name)[0]
+        outcome, own = fit.model.split_name(name)
+        group, owners, rest = _NAME.findall(own)[0]
+        label = f"{fit.model.label(outcome)}: " if outcome else ""
+        label += _parameter(group, rest, fit.by_outcome[outcome] if outcome else fit)
         decimals = max(
             decimals_for(se if se > 0 else abs(estimate) * (name not in fit.at_bound)), int(abs(estimate) < 100)
         )
         cells = [rounded(estimate, decimals), rounded(se, decimals), interval(lower, upper, decimals)]
-        words = INDENT * (fit.model.classes > 1) + _parameter(group, rest, fit) + " †" * (name in fit.at_bound)
+        words = INDENT * (fit.model.classes > 1) + label + " †" * (name in fit.at_bound)
         sections.setdefault(tuple(map(int, re.findall(r"\d+", owners))), []).append([words, *cells, journal_p(pvalue)])
     rows = []
     for owners in sorted(sections, key=lambda owners: (not owners, len(owners), owners)):
@@ -142,24 +145,30 @@ def _parameter(group: str, rest: str, fit: Fit) -> str:
     if group in ("mean", "membership"):
         term = column_in_words(rest[1:], fit.model.labels).replace("the intercept", "Intercept")
         return term if group == "mean" else f"Log odds of membership: {term}"
-    return capitalised(parameter(group + rest, fit.model.labels).removeprefix("the "))
+    return capitalised(parameter_of(fit.model, group + rest).removeprefix("the "))
 
 
 def _spline_coefficients(fit: Fit) -> np.ndarray:
     """(p,) which parameters belong to a spline. Beside cubes with knots, so do the powers of time."""
-    names, time = fit.params.index, re.escape(fit.model.time)
-    hidden = np.array([bool(_BASIS.search(name) or _KNOT.search(name)) for name in names], bool)
-    if any(name.startswith("mean") and _KNOT.search(name) for name in names):
-        hidden |= names.str.fullmatch(rf"mean(\[[\d,]+\])?\.(`?{time}`?|I\(`?{time}`? ?(\*\*|\^) ?\d\))")
-    return hidden
+    names, time = list(map(fit.model.split_name, fit.params.index)), re.escape(fit.model.time)
+    knotted = {outcome for outcome, name in names if name.startswith("mean") and _KNOT.search(name)}
+    power = re.compile(rf"mean(\[[\d,]+\])?\.(`?{time}`?|I\(`?{time}`? ?(\*\*|\^) ?\d\))")
+    hidden = (
+        _BASIS.search(name) or _KNOT.search(name) or (own in knotted and power.fullmatch(name)) for own, name in names
+    )
+    return np.array(list(map(bool, hidden)), bool)
 
 
 def _about_estimates(fit: Fit, has_splines: bool) -> Iterator[str]:
     model = fit.model
-    if model.transform:
-        yield f"Curves and variances are of the transformed outcome, not of {model.label(model.outcome)} itself."
-    elif model.family.scale_name:
-        yield f"The curves and the random effects are on the {model.family.scale_name} scale."
+    for name, part in model.by_outcome.items():
+        whose = f" of {model.label(name)}" * (part is not model)
+        if part.transform and whose:
+            yield f"The curves and variances{whose} are on its transformed scale."
+        elif part.transform:
+            yield f"Curves and variances are of the transformed outcome, not of {model.label(name)} itself."
+        elif part.family.scale_name:
+            yield f"The curves and the random effects{whose} are on the {part.family.scale_name} scale."
     if model.classes > 1:
         relative = "Log odds and hazard ratios of a class" if model.survival else "Log odds of membership"
         yield f"{relative} are against {fit.naming.listed([model.classes])}."

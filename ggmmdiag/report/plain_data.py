@@ -8,7 +8,7 @@ from dataclasses import asdict
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from core_fit import MCMCFit
+from core_fit import GrowthMixture, MCMCFit, one_or_each
 from ggmmdiag.changes.flags import as_flags
 from ggmmdiag.json_values import plain
 from ggmmdiag.report import answers
@@ -26,6 +26,9 @@ _FIT_RECORD = ("warnings", "dropped", "starts", "seed")
 _MODEL = (
     "formula",
     "outcome",
+    "outcomes",
+    "between_outcomes",
+    "known",
     "subject",
     "time",
     "classes",
@@ -37,7 +40,7 @@ _MODEL = (
     "labels",
 )
 _CHECK = ("title", "statistic", "pvalue", "effect", "effect_text", "flagged", "small")
-_FINDING = ("cause", "title", "text", "code", "gallery", "checks", "clears", "remaining")
+_FINDING = ("cause", "outcome", "title", "text", "code", "gallery", "checks", "clears", "remaining")
 _REMEDY = ("llf", "nparams", "aic", "bic", "converged")
 _LIBRARIES = ("ggmmdiag", "numpy", "scipy", "pandas", "numba", "formulaic")
 
@@ -55,7 +58,8 @@ def as_dict(report: "Report") -> dict[str, Any]:
             "gaps": report.gaps and report.gaps.to_dict(),
             "checks": {name: _attributes(check, _CHECK) for name, check in report.checks.items()},
             "findings": [_finding(finding, report) for finding in report.findings],
-            "model": _attributes(model, _MODEL) | {"family": model.family.name, "code": model.code()},
+            "model": _attributes(model, _MODEL) | {"family": _family(model), "code": model.code()},
+            **({"separation": report.separation} if len(model.outcomes) > 1 and model.classes > 1 else {}),
             "fit": _attributes(fit, _FIT + _FIT_DETAILS + _FIT_RECORD) | by_method,
             **_attributes(report, ("class_sizes", "time_trend", "moments")),
             "classification": report.classification.to_numpy().tolist(),
@@ -72,6 +76,11 @@ def as_dict(report: "Report") -> dict[str, Any]:
             "versions": versions(),
         }
     )
+
+
+def _family(model: GrowthMixture) -> str | dict[str, str]:
+    """The family's name, or one for each outcome if they differ."""
+    return one_or_each(model.outcomes, [part.family.name for part in model.by_outcome.values()])
 
 
 def higher_maximum(report: "Report") -> dict[str, Any] | None:

@@ -1,6 +1,7 @@
 """Defines `Report`, the object that `diagnose` returns: the verdict, the tables and figures, and ways to save them."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
@@ -9,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from core_fit import Fit, WaldTest, check_destination, check_integer, write_files
+from core_fit import Fit, WaldTest, check_destination, check_integer, stacked, write_files
 from ggmmdiag.changes.notation import Command, Instruction, Notation
 from ggmmdiag.io.mplus import mplus_names
 from ggmmdiag.manuscript import MANUSCRIPT_ENDINGS, Manuscript, figure_files, manuscript_files
 from ggmmdiag.outcomes import Contrast, Description, Distal, Predictors
-from ggmmdiag.pseudoclass.residuals import ResidualFrames
+from ggmmdiag.pseudoclass.residuals import ResidualFrames, residual_frames
 from ggmmdiag.pseudoclass.sample import Sample
 from ggmmdiag.real_classes import Gaps
 from ggmmdiag.report import methods, paper, plain_data, text
@@ -25,6 +26,7 @@ from ggmmdiag.tables.bands import CurveCache
 from ggmmdiag.tables.classes import class_sizes, classification, likely_outliers, worst_subjects
 from ggmmdiag.tables.fit_tables import Tables
 from ggmmdiag.tables.pooled import moments
+from ggmmdiag.tables.several import StackedTables, separation
 from ggmmdiag.verdict.calibration import CheckResult
 from ggmmdiag.verdict.findings import Finding
 from ggmmdiag.verdict.judge import Verdict
@@ -66,6 +68,22 @@ class Report:
     _command: Command | None = None
     _after_classes: AfterClasses = field(default_factory=AfterClasses)
     _second_search: SecondSearch | None = None
+    _whole: "Report | None" = None  # The report on several outcomes, if this is one outcome's part of it.
+
+    @staticmethod
+    def of(fit: Fit, *fields: Any) -> "Report":
+        """The kind of report that suits the fit. Not a stable interface."""
+        return (JointReport if len(fit.model.outcomes) > 1 else Report)(fit, *fields)
+
+    @property
+    def by_outcome(self) -> dict[str, "Report"]:
+        """For each outcome, a report of its own checks, tables and figures. The verdict is that on them all."""
+        return {self.fit.model.outcome: self}
+
+    @cached_property
+    def separation(self) -> pd.Series:
+        """For each outcome, the share of the uncertainty about a subject's class that it removes by itself."""
+        return separation(self.fit)
 
     @property
     def higher_maximum(self) -> Fit | None:
@@ -128,7 +146,7 @@ class Report:
     @cached_property
     def residuals(self) -> ResidualFrames:
         """The frames ``level1``, ``level2`` and ``distances``, as from ``ggmmdiag.residuals``."""
-        return ResidualFrames(self._sample.solution, self._sample.residuals)
+        return residual_frames(self._sample.solution, [one._sample.residuals for one in self.by_outcome.values()])
 
     @cached_property
     def moments(self) -> pd.DataFrame:
@@ -170,10 +188,11 @@ class Report:
     @cached_property
     def tables(self) -> Tables:
         """The numbers behind each figure."""
+        return Tables(self.fit, self._curves(), self.level, self.seed)
+
+    def _curves(self) -> CurveCache:
         calibration = self._verdict.calibration if self._verdict and self.ok is not None else None
-        return Tables(
-            self.fit, CurveCache(self.fit.model, self._sample, calibration, self.level), self.level, self.seed
-        )
+        return CurveCache(self.fit.model, self._sample, calibration, self.level)
 
     @property
     def plot(self) -> "Plotter":
@@ -272,9 +291,14 @@ class Report:
 
     @property
     def _fit_with_outliers(self) -> Fit | None:
-        remedies = (finding.remedy for finding in self.findings if finding.cause == "outliers" and finding.remedy)
-        better = (fit for fit in remedies if fit.bic < self.fit.bic)
-        return self.fit if self.fit.model.outliers else next(better, None)
+        return self.fit if self.fit.model.outliers else self._remedy_with_outliers
+
+    @property
+    def _remedy_with_outliers(self) -> Fit | None:
+        whole, outcome = self._whole or self, self.fit.model.outcome
+        own = (one for one in whole.findings if one.cause == "outliers" and one.outcome in (None, outcome))
+        better = (one.remedy for one in own if one.remedy and one.remedy.bic < whole.fit.bic)
+        return next((fit.by_outcome[outcome] for fit in better), None)
 
     @property
     def _notation(self) -> Notation:
@@ -283,6 +307,8 @@ class Report:
 
     def _instruction(self, finding: Finding) -> Instruction | None:
         """A finding's remedy in the form that the reader works in. None if no change to the model mends it."""
+        if self._whole:
+            return self._whole._instruction(finding)
         if finding.change is not None:
             return self._notation.write(finding.change, self.fit.model)
         return self._notation.in_python(finding.code) if finding.code else None
@@ -294,6 +320,52 @@ class Report:
         from ggmmdiag.report.page import framed  # matplotlib is slow to import.
 
         return framed(self.to_html())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JointReport(Report):
+    """The report on several outcomes. Its tables of residuals have each in turn, under ``outcome``."""
+
+    @cached_property
+    def by_outcome(self) -> dict[str, Report]:
+        parts = {}
+        for place, (name, fit) in enumerate(self.fit.by_outcome.items()):
+            verdict = self._verdict and self._verdict.of_outcome(place, name)
+            parts[name] = Report(fit, self.level, self.seed, self._sample.outcomes[place], verdict, _whole=self)
+        return parts
+
+    def _stacked(self, table: Callable[[Report], pd.DataFrame]) -> pd.DataFrame:
+        return stacked({name: table(part) for name, part in self.by_outcome.items()})
+
+    @cached_property
+    def moments(self) -> pd.DataFrame:
+        return self._stacked(lambda part: part.moments)
+
+    @cached_property
+    def time_trend(self) -> pd.DataFrame:
+        return self._stacked(lambda part: part.time_trend)
+
+    def worst(self, count: int = 12) -> pd.DataFrame:
+        table = self._stacked(lambda part: part.worst(count))
+        return table.sort_values("pvalue", kind="stable", ignore_index=True).head(count)
+
+    @cached_property
+    def outliers(self) -> pd.DataFrame:
+        table = self._stacked(lambda part: part.outliers)
+        return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
+
+    @cached_property
+    def tables(self) -> Tables:
+        parts = {name: part.tables for name, part in self.by_outcome.items()}
+        return StackedTables(self.fit, self._curves(), self.level, self.seed, parts)
+
+    @property
+    def plot(self) -> "Plotter":
+        from ggmmdiag.plots import Layout  # matplotlib is slow to import.
+        from ggmmdiag.plots.several import JointPlotter
+
+        parts = {name: part.plot for name, part in self.by_outcome.items()}
+        return JointPlotter(self.tables, Layout(self.fit, self._sample.binning.groups), parts)
 
 
 def save_as(report: Any, path: str | PathLike[str], figure: dict[str, Any]) -> Path:
@@ -312,7 +384,12 @@ def save_figures(manuscript: Manuscript, report: Report, folder: str | PathLike[
 
     destination = check_folder(folder, ())
     contents = figure_files(manuscript.figures, destination, ["pdf", "svg", "png"])
-    others = [each for each in Figures(report.plot).illustrations() if destination / f"{each.name}.pdf" not in contents]
+    drawn = Figures(report.plot).illustrations()
+    for number, part in enumerate(report.by_outcome.values() if isinstance(report, JointReport) else (), 1):
+        drawn += [
+            each._replace(name=f"{each.name}_{number}") for each in Figures(part.plot, whole=False).illustrations()
+        ]
+    others = [each for each in drawn if destination / f"{each.name}.pdf" not in contents]
     return write_folder(destination, contents | figure_files(others, destination, ["pdf"]))
 
 

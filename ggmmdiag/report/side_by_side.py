@@ -11,6 +11,7 @@ from core_fit import InputError
 from ggmmdiag.plots.plotter import Plotter
 from ggmmdiag.plots.shared_figure import together
 from ggmmdiag.report.report import Report
+from ggmmdiag.tables.several import OF_CLASSES, chosen
 
 # Two models' chains have no scale in common.
 _PLOTS = [name for name in vars(Plotter) if not name.startswith("_") and name != "trace"]
@@ -24,7 +25,7 @@ def side_by_side(reports: Mapping[str, Report], plot: str, /, **options: Any) ->
     Args:
         reports: Reports from ``diagnose``, by the names to show.
         plot: The name of a method of ``report.plot``, such as "qq" or "time_trend". Not "trace".
-        options: The arguments of that method.
+        options: The arguments of that method. Reports of several outcomes need ``outcome=``.
 
     Example:
         >>> import ggmmdiag as gd
@@ -40,7 +41,19 @@ def side_by_side(reports: Mapping[str, Report], plot: str, /, **options: Any) ->
             raise InputError(f"{name!r} is a {type(report).__name__}, not a report. Pass it to gd.diagnose first.")
     if not isinstance(plot, str) or plot not in _PLOTS:
         raise InputError(f"{plot!r} is not a plot that can be set side by side. Choose one of {', '.join(_PLOTS)}.")
+    outcome = options.pop("outcome", None)
+    if plot not in OF_CLASSES:
+        reports = {name: _of_outcome(report, outcome) for name, report in reports.items()}
     known = list(signature(getattr(Plotter, plot)).parameters)[1:]
     if unknown := [name for name in options if name not in known]:
         raise InputError(f"The plot {plot!r} has no option {unknown[0]!r}. It takes {', '.join(known) or 'none'}.")
     return together({str(name): report.plot for name, report in reports.items()}, methodcaller(plot, **options))
+
+
+def _of_outcome(report: Report, outcome: object) -> Report:
+    first, *others = chosen(report.by_outcome, outcome).values()
+    if others:
+        raise InputError(
+            f'The model has several outcomes. Name the one to show, as in outcome="{first.fit.model.outcome}".'
+        )
+    return first

@@ -52,7 +52,7 @@ def full_text(report: "Report", embedded: bool = False) -> str:
             "Distances from the likeliest class, and their normal scores:",
             formatting.written(report.worst().head(_ROWS).drop(columns=["posterior", "pvalue"]), report.fit),
         ),
-        *_outliers(report),
+        *(section for part in report.by_outcome.values() for section in _outliers(part)),
         textwrap.fill(
             f"Averaged over {plural(report.draws, 'pseudo-class draw')} (seed {report.seed}). "
             "These tables of residuals describe: their tests and intervals are not adjusted for their number, nor "
@@ -70,6 +70,8 @@ def _verdict(report: "Report", embedded: bool) -> list[str]:
     """The verdict, the findings and the checks."""
     gaps = None if embedded else report.gaps
     separate = [textwrap.fill(f"Are the classes separate? {gaps.sentence}", _WIDTH)] if gaps else []
+    if which := answers.about_outcomes(report):
+        separate.append(textwrap.fill(f"{which.question} {which.headline}. {which.text}", _WIDTH))
     if report.verdict is None:
         return separate
     parts = [textwrap.fill(text, _WIDTH) for text in (report.verdict, *report.notes)]
@@ -95,7 +97,8 @@ def _verdict(report: "Report", embedded: bool) -> list[str]:
 def _outliers(report: "Report") -> Iterator[str]:
     if report._fit_with_outliers:
         lead = formatting.outliers_sentence(report) + " The likeliest:" * (len(report.outliers) > 2 * _ROWS)
-        yield _section("Likely outliers", lead, formatting.outliers(report).head(2 * _ROWS))
+        title = "Likely outliers" + f" of {report.fit.model.label(report.fit.model.outcome)}" * bool(report._whole)
+        yield _section(title, lead, formatting.outliers(report).head(2 * _ROWS))
 
 
 def _section(title: str, lead: str, table: pd.DataFrame) -> str:
@@ -167,6 +170,8 @@ def _answers(report: "Report") -> str:
         lines.append(f"{what}: {_lower(classes.headline)}. {classes.text}")
     if gaps := report.gaps:
         lines.append(f"{capitalised(gaps._finding())}{': they may be bands of one continuum' * gaps._are_bands}.")
+    if which := answers.about_outcomes(report):
+        lines.append(which.text)
     return "\n".join(map(wrapped, lines))
 
 

@@ -26,7 +26,8 @@ class Tables:
     """The numbers behind each plot: ``report.tables.qq(2)`` is what ``report.plot.qq(2)`` draws.
 
     With simulations, a residual table has the simultaneous band of its figure in ``lower`` and ``upper``,
-    and marks the points that lie ``outside`` it.
+    and marks the points that lie ``outside`` it. With several outcomes, a table has each that it suits in turn, under
+    ``outcome``; the argument ``outcome=`` picks one.
 
     Example:
         >>> import ggmmdiag as gd
@@ -185,6 +186,10 @@ class Tables:
     def trace(self, params: str | Iterable[str] | None = None) -> pd.DataFrame:
         """The ``value`` of each ``parameter`` by ``chain`` and ``draw``, with its ``rhat`` and ``ess``."""
         return chains.traces(self._fit, params)
+
+    def _of(self, outcome: str) -> "Tables":
+        """Those of one outcome."""
+        return self
 
     @property
     def _sample(self) -> Sample:

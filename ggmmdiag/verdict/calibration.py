@@ -13,7 +13,7 @@ chance that any check at all is flagged is about the level.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
@@ -81,6 +81,11 @@ class Calibration:
     _estimates: dict[int, np.ndarray]  # Of the simulations whose refit succeeded.
     _seed: int
     run: Callable[..., list]
+    _outcome: int = 0
+
+    def of_outcome(self, place: int) -> "Calibration":
+        """The same sets, for the figures of one of several outcomes."""
+        return replace(self, _outcome=place)
 
     @property
     def failed(self) -> int:
@@ -99,7 +104,7 @@ class Calibration:
 
     def map(self, function: Callable[[Solution, np.random.Generator], Result], label: str, most: int) -> list[Result]:
         """`function` of the first `most` simulated sets, with their estimates. The sets are drawn again, not stored."""
-        task = partial(_revisit, self._replicator, self._seed, function)
+        task = partial(_revisit, self._replicator, self._seed, self._outcome, function)
         return self.run(task, list(self._estimates.items())[:most], label=label)
 
 
@@ -169,12 +174,13 @@ def _as_row(views: list[list[np.ndarray]]) -> np.ndarray:
 def _revisit(
     replicate: Replicator,
     seed: int,
+    outcome: int,
     function: Callable[[Solution, np.random.Generator], Result],
     estimate: tuple[int, np.ndarray],
 ) -> Result:
-    """`function` of a simulated set that is drawn again from its number, and given its stored estimates."""
+    """`function` of one outcome of a set that is drawn again from its number, and given its stored estimates."""
     rng = Stream.SIMULATIONS.generator(seed, estimate[0])
-    return function(replicate.restore(rng, estimate[1]), rng)
+    return function(replicate.restore(rng, estimate[1]).outcomes[outcome], rng)
 
 
 def _statistics(rows: np.ndarray, views: list[list[np.ndarray]], checks: list[Check]) -> np.ndarray:

@@ -85,7 +85,10 @@ def match_classes(before: Fit, after: Fit) -> ClassMatch:
     rows, columns = linear_sum_assignment(counts + overlap, maximize=True)
     pairs = tuple((int(row) + 1, int(column) + 1) for row, column in zip(rows, columns, strict=True))
     crosstab = pd.DataFrame(counts, first.columns.rename("before"), second.columns.rename("after"))
-    return ClassMatch(crosstab, pairs, float(counts[rows, columns].sum() / len(first)), _shift(before, after, pairs))
+    shift = max(
+        _shift(*fits, pairs) for fits in zip(before.by_outcome.values(), after.by_outcome.values(), strict=True)
+    )
+    return ClassMatch(crosstab, pairs, float(counts[rows, columns].sum() / len(first)), shift)
 
 
 def cross_counts(

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from core_fit import Fit, joined
 from ggmmdiag.changes.change import Change
+from ggmmdiag.checks import kind_of
 from ggmmdiag.checks.causes import CAUSES, KINDS_OF_OUTCOME
 from ggmmdiag.verdict.calibration import Calibration, CheckResult
 from ggmmdiag.verdict.class_match import ClassMatch, bic_gain, match_classes
@@ -31,6 +32,7 @@ class Finding:
         match: What the refit does to the classes: their `agreement` with the fit's, and the `shift` of their curves.
         consequences: The end of the explanation: that match in a sentence, then each warning that only the refit has.
         advice: What to do if no change to the model applies.
+        outcome: The one of several outcomes that has the misfit. None with one outcome, or if it concerns them all.
 
     Example:
         >>> import ggmmdiag as gd
@@ -53,6 +55,7 @@ class Finding:
     match: ClassMatch | None = field(default=None, repr=False)
     consequences: tuple[str, ...] = field(default=(), repr=False)
     advice: str = field(default="", repr=False)
+    outcome: str | None = field(default=None, repr=False)
 
     @property
     def text(self) -> str:
@@ -80,7 +83,9 @@ def findings_of(fit: Fit, results: dict[str, CheckResult], causes: list[Possible
     def rank(possible: PossibleCause) -> tuple[int, float]:
         if possible.cause in KINDS_OF_OUTCOME:
             unfitted = _LAST * (1 + KINDS_OF_OUTCOME.index(possible.cause))
-            return (4 if results[possible.cause].small else 0), possible.fit.bic if possible.fit else unfitted
+            return (
+                4 if results[(possible.direct + possible.indirect)[0]].small else 0
+            ), possible.fit.bic if possible.fit else unfitted
         if possible.fit is not None:
             return 2, possible.fit.bic
         leads = strongest in possible.direct and strongest not in mended
@@ -116,7 +121,11 @@ def estimates_finding(fit: Fit, results: dict[str, CheckResult], estimated: Fit 
 def _describe(fit: Fit, results: dict[str, CheckResult], possible: PossibleCause) -> Finding:
     """The finding for one possible cause: what the cause means, how large it is, and what its remedy did."""
     names = tuple(dict.fromkeys(possible.direct + possible.indirect))
-    cause = CAUSES[possible.cause].as_found(names[0], results[names[0]].effect) if names else CAUSES[possible.cause]
+    cause = (
+        CAUSES[possible.cause].as_found(kind_of(names[0]), results[names[0]].effect)
+        if names
+        else CAUSES[possible.cause]
+    )
     sentences = [cause.meaning, *(results[name].effect_text for name in names[:1])]
     if names and all(results[name].small for name in names):
         sentences.append("That is detectable in this much data, but small.")
@@ -129,13 +138,14 @@ def _describe(fit: Fit, results: dict[str, CheckResult], possible: PossibleCause
     code = possible.change.python(fit.model) if possible.change else None
     return Finding(
         possible.cause,
-        cause.title,
+        cause.title + f" ({fit.model.label(str(possible.outcome))})" * bool(possible.outcome),
         " ".join(sentences),
         code,
         possible.fit,
         names,
         change=possible.change,
         advice=cause.advice,
+        outcome=possible.outcome,
     )
 
 
@@ -150,7 +160,7 @@ def _refit_sentence(fit: Fit, remedy: Fit) -> str:
         text = f"The refit does worse: its BIC is {-gain:,.1f} higher."
     else:
         text = f"The refit gains {max(remedy.llf - fit.llf, 0):,.1f} in log-likelihood, but BIC is {-gain:,.1f} higher."
-    sampled_by_default = remedy.method == "ml" and remedy.model.family.methods[0] == "mcmc"
+    sampled_by_default = remedy.method == "ml" and remedy.model.default_method == "mcmc"
     return text + ' It is by maximum likelihood, with method="ml".' * sampled_by_default
 
 

@@ -1,11 +1,12 @@
 """The verdict on a fit: whether the model is wrong, why, and what mends it."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
-from core_fit import Fit, InputError, check_integer
+from core_fit import Fit, InputError, check_integer, joined, plural
 from ggmmdiag.pseudoclass.binning import Binning
 from ggmmdiag.verdict.calibration import Calibration, CheckResult, calibrate
 from ggmmdiag.verdict.findings import Finding, estimates_finding, findings_of, titles, with_consequences, with_follow_up
@@ -36,6 +37,16 @@ class Verdict:
     def flagged(self) -> tuple[str, ...] | None:
         """The names of the flagged checks. None if there is no verdict."""
         return None if self.ok is None else tuple(name for name, check in self.checks.items() if check.flagged)
+
+    def of_outcome(self, place: int, name: str) -> "Verdict":
+        """With only the checks and the findings of one of several outcomes. The checks lose its name."""
+        calibration, findings = (
+            self.calibration.of_outcome(place),
+            [one for one in self.findings if one.outcome == name],
+        )
+        own = [check for check in calibration.checks if check.of_outcome == name and self.checks]
+        checks = {check.kind: replace(self.checks[check.name], name=check.kind) for check in own}
+        return replace(self, checks=checks, findings=findings, calibration=calibration)
 
 
 def check_level(level: object) -> float:
@@ -170,12 +181,22 @@ def _sentence(calibration: Calibration, findings: list[Finding]) -> str:
             f"No misfit found ({p}).{_about_borderline(calibration)} "
             + "That does not show that the model is true, or that its classes are real groups. "
             + "Fewer classes with another distribution or covariance have a lower BIC. " * bool(findings)
-            + f"Checked: {titles(results)}."
+            + f"Checked: {_what_was_checked(calibration)}."
         )
     opening = "The misfit is detectable but small" if all(r.small for r in flagged) else "The model does not fit"
     cause = f" The likeliest cause: {findings[0].title[0].lower()}{findings[0].title[1:]}." if findings else ""
     verb, doubt = "is" if len(flagged) == 1 else "are", _about_borderline(calibration)
     return f"{opening} ({p}): {len(flagged)} of {len(results)} checks {verb} flagged.{doubt}{cause}"
+
+
+def _what_was_checked(calibration: Calibration) -> str:
+    """The checks' titles. Those of several outcomes would be too many."""
+    counts = Counter(check.of_outcome for check in calibration.checks if check.of_outcome)
+    if not counts:
+        return titles(list(calibration.results.values()))
+    label = calibration.checks[0].model.label
+    parts = [f"{plural(count, 'assumption')} about {label(outcome)}" for outcome, count in counts.items()]
+    return joined([*parts, "the correlation between the outcomes"])
 
 
 def _about_borderline(calibration: Calibration) -> str:

@@ -41,6 +41,7 @@ class PossibleCause:
         change: The one to advise.
         fit: The fit of the model with that change, if it was run.
         failure: Why an option has no fit, as a sentence.
+        outcome: The one of several outcomes that has the misfit.
     """
 
     cause: str
@@ -50,25 +51,29 @@ class PossibleCause:
     change: Change | None = None
     fit: Fit | None = None
     failure: str | None = None
+    outcome: str | None = None
 
 
 def possible_causes(calibration: Calibration) -> list[PossibleCause]:
     """The causes that the flagged checks propose, those of the strongest check first."""
-    found: dict[str, PossibleCause] = {}
+    found: dict[tuple[str, str | None], PossibleCause] = {}
     results = calibration.results
     flagged = [check for check in calibration.checks if results[check.name].flagged]
     decisive = [check for check in flagged if check.explains_all]
     for check in decisive or sorted(flagged, key=lambda check: -results[check.name].statistic):
         for cause, change, direct in check.proposals(calibration.evidence):
-            possible = found.setdefault(cause, PossibleCause(cause))
+            outcome = None if cause == "classes" else check.of_outcome
+            possible = found.setdefault((cause, outcome), PossibleCause(cause, outcome=outcome))
             names = possible.direct if direct else possible.indirect
             names += [check.name] * (check.name not in names)
             if change and change not in possible.options:
                 possible.options.append(change)
     if decisive:
         return list(found.values())
-    if "floor_ceiling" in found and not results["floor_ceiling"].small:
-        return [possible for possible in found.values() if not CAUSES[possible.cause].chases_pile]
+    piled = {check.of_outcome for check in flagged if check.kind == "floor_ceiling" and not results[check.name].small}
+    if piled:
+        chasing = {key for key in found if CAUSES[key[0]].chases_pile and key[1] in (None, *piled)}
+        return [possible for key, possible in found.items() if key not in chasing]
     # Extra classes can absorb skew or a process so well that no check is flagged, so this is always tried.
     fewer = [change for _, change, _ in propose(calibration.checks[0].model, [], ("spurious_classes",)) if change]
     mimicked = tuple(name for name, cause in CAUSES.items() if cause.mimicked_by_classes)
@@ -96,7 +101,7 @@ def choose_remedies(
             if not refit:
                 possible.change = change
                 break
-            if model.panel.nobs != fit.nobs:
+            if len(model.panel.y) != len(fit.solution.y):
                 possible.change = possible.change or change
                 possible.failure = "It would drop rows that lack the covariate, so its BIC could not be compared."
             else:
