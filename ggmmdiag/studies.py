@@ -54,7 +54,7 @@ class ModelRun(NamedTuple):
     row: dict[str, Any]
     estimates: pd.DataFrame | None
     flags: dict[str, bool]
-    scales: Mapping[str, tuple[object, object]] = {}
+    scales: tuple[tuple[object, object], ...] = ()
     measure: str | None = None
 
 
@@ -208,7 +208,8 @@ class Study:
         of_a_class = own != shared or own.startswith("threshold")  # Thresholds are the last class's.
         parts = {key: part for key, part in model.by_outcome.items() if outcome in (None, key)}
         values = {key.removeprefix(prefix): value for key, value in params.items() if key.startswith(prefix)}
-        comparable = all(_same_scale(part, values, shared, *run.scales[key]) for key, part in parts.items())
+        scales = dict(zip(model.outcomes, run.scales, strict=True))
+        comparable = all(_same_scale(part, values, shared, *scales[key]) for key, part in parts.items())
         if (of_a_class and run.row["classes"] != model.classes) or not comparable:
             return np.nan
         if own.startswith("random") and any(part.random_by_class == "proportional" for part in parts.values()):
@@ -343,7 +344,7 @@ class _Plan:
         fit, row = result.fit, result.row()
         if fit is None:
             return ModelRun(row, None, {})
-        scales = {name: (part.transform, part.family.curve_scale) for name, part in fit.model.by_outcome.items()}
+        scales = tuple((part.transform, part.family.curve_scale) for part in fit.model.by_outcome.values())
         run = ModelRun(row, align(fit, self.truth), {}, scales, fit.measure)
         if not self.checking["simulations"]:
             return run

@@ -155,6 +155,7 @@ def lcmm_fit(
     posfix=(),
     columns=None,
     outcome="y",
+    prior=None,
     call=None,
 ):
     """An object of class hlme, or with `link` of class lcmm, at the given values.
@@ -167,6 +168,7 @@ def lcmm_fit(
         cor: (SD,) for BM(t), or (rate, SD) for AR(t).
         ends: The residual SD, or the link's parameters.
         nodes: A spline's knots with its ends. For thresholds, the nodes for each random effect.
+        prior: The column with the known classes, or 0.
         columns: The values of the columns that are not in `data`.
     """
     classes = max(np.size(value) for value in means.values())
@@ -198,6 +200,8 @@ def lcmm_fit(
         own = np.flatnonzero(data["id"].to_numpy() == ids[i])
         z, s = loadings[own] * [*(scales or [1] * (classes - 1)), 1][k], t[own]
         joint[i, k] = odds[own[0], k] - np.log(np.exp(odds[own[0]]).sum())
+        if prior and (given := data[prior].iloc[own[0]]) > 0:
+            joint[i, k] = 0.0 if given == k + 1 else -np.inf
         if link == "thresholds":
             joint[i, k] += _ordinal(category[own], cuts, curves[own, k], z, nodes)
             continue
@@ -223,6 +227,7 @@ def lcmm_fit(
     predictions = pd.DataFrame({"id": data["id"].to_numpy(float), "obs": latent, "pred_m1": curves[:, 0]})
     arguments = {"fixed": Call("~", (Symbol(outcome), Symbol("t"))), "subject": "id", "data": Symbol("visits")}
     arguments |= {"posfix": Symbol("held")} if posfix else {}
+    arguments |= {"prior": prior} if prior else {}
     members = {
         "ns": len(ids),
         "ng": float(classes),

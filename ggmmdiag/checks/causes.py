@@ -356,6 +356,7 @@ CAUSES = {
         check="between_outcomes",
         changes=families.covarying_outcomes,
         feature="correlated outcomes",
+        figures=("between_outcomes",),
         argument="between_outcomes",
         hidden_by_classes=True,
         mimicked_by_classes=True,

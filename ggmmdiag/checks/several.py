@@ -30,7 +30,10 @@ class OfOutcome(Check):
         return self._check.components(evidence.outcomes[self._place])
 
     def effect(self, evidence: Evidence) -> Effect:
-        return self._check.effect(evidence.outcomes[self._place])
+        effect = self._check.effect(evidence.outcomes[self._place])
+        if self._check.label in effect.text:
+            return effect
+        return effect._replace(text=f"For {self._check.label}, {effect.text[:1].lower()}{effect.text[1:]}")
 
     def proposals(self, evidence: Evidence) -> Iterator[Proposal]:
         for proposal in self._check.proposals(evidence.outcomes[self._place]):

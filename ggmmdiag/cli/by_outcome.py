@@ -21,7 +21,7 @@ _WITH_VALUES = (
 def set_outcomes_apart(words: list[str]) -> tuple[list[str], list[list[str]]]:
     """The command without the flags that name an outcome, and those of each --formula in turn, without its name."""
     flags = list(_flags_in(words))
-    names = [_plain(values[0].partition("~")[0]) for flag, values, _ in flags if flag == "--formula" and values]
+    names = list(dict.fromkeys(outcome_in(values[0]) for flag, values, _ in flags if flag == "--formula" and values))
     shared: list[str] = []
     own: list[list[str]] = [[] for _ in names]
 
@@ -50,6 +50,11 @@ def _flags_in(words: list[str]) -> Iterator[tuple[str, list[str], list[str]]]:
     for start, stop in pairwise([*starts, len(words)] if starts else []):
         flag, sign, value = words[start].partition("=")
         yield flag, [value] * bool(sign) + words[start + 1 : stop], words[start:stop]
+
+
+def outcome_in(formula: str) -> str:
+    """The left side, in a spelling that is the same however it was typed."""
+    return _plain(formula.partition("~")[0])
 
 
 def _plain(name: str) -> str:

@@ -26,7 +26,7 @@ _KEYWORDS = {"True", "False", "None", "and", "or", "not", "in", "is", "if", "els
 
 def read_data(path: str, table: dict[str, Any], flags: dict[str, Any]) -> pd.DataFrame:
     """The columns that ``flags`` use. Where they spell one column in two ways, they are changed to the first."""
-    each = [flags, *map(vars, flags.get("by_outcome", ()))]
+    each: list[dict[str, Any]] = [flags, *(own.__dict__ for own in flags.get("by_outcome", ()))]
     sides = [formula.partition("~")[0].strip() for formula in _each(flags["formula"])]
     outcome = _names(sides[0])
     terms = [name for one in each for flag in _FORMULAS for text in _each(one.get(flag)) for name in _names(text)]

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 import ggmmdiag as gd
-from ggmmdiag.cli.by_outcome import set_outcomes_apart
+from ggmmdiag.cli.by_outcome import outcome_in, set_outcomes_apart
 from ggmmdiag.cli.streams import say, show
 from ggmmdiag.families import FAMILIES
 
@@ -129,12 +129,12 @@ def parse(words: list[str]) -> argparse.Namespace:
 
 
 class _Formulas(argparse.Action):
-    """One --formula stays text, and several make a list."""
+    """One --formula stays text, and several make a list. A later one replaces that of the same outcome."""
 
     def __call__(self, parser: Any, args: argparse.Namespace, value: Any, option: str | None = None) -> None:
         earlier = getattr(args, self.dest, [])
-        earlier = [earlier] if isinstance(earlier, str) else earlier
-        setattr(args, self.dest, [*earlier, value] if earlier else value)
+        formulas = {outcome_in(each): each for each in [*([earlier] if isinstance(earlier, str) else earlier), value]}
+        setattr(args, self.dest, list(formulas.values()) if len(formulas) > 1 else value)
 
 
 def _flags(parser: argparse.ArgumentParser, target: str, title: str) -> Callable[..., None]:

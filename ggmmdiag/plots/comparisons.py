@@ -87,9 +87,13 @@ def curves(sides: Sequence[Side], pairs: Pairs, level: float, dashed: str = "Bef
         title = f"{side.name}: {plural(side.fit.model.classes, 'class')}"
         title += "" if only_means else f", {statistic_of(side.fit)}"
         ax.set_title(title, size=12, weight="bold", color=INK, x=0, y=1, ha="left", pad=72 * heading + 9)
-    for place, outcome in enumerate(outcomes):
+    for place in range(len(outcomes)):
         row = axes[place * len(sides) :][: len(sides)]
-        own = [Side(side.name, side.fit.by_outcome[outcome], side.tables._of(outcome)) for side in sides]
+        names = [side.fit.model.outcomes[place] for side in sides]
+        own = [
+            Side(side.name, side.fit.by_outcome[name], side.tables._of(name))
+            for side, name in zip(sides, names, strict=True)
+        ]
         if _draw_sides(row, own, palettes, level, repeated) and not figure.legends:
             canvas.fading_legend(figure)
         if len(outcomes) > 1:

@@ -64,6 +64,7 @@ _ALT = {
     "outliers": "The data of the subjects with the likeliest outliers",
     "posterior": "Histograms of the posterior probability of the likeliest class",
     "trace": "Each chain's draws over the iterations, beside their densities",
+    "between_outcomes": "Subjects' means of one outcome against another's, in the data and as simulated",
 }
 # The figures that are a method of the plotter with options. They suit every family. Any other is the method of
 # its name.
@@ -112,7 +113,7 @@ class Figures:
             "posterior": mixture,
         }
         if len(model.outcomes) > 1:  # Each outcome has the other figures for itself.
-            self._names = [name for name, suits in of_classes.items() if suits]
+            self._names = ["between_outcomes", *(name for name, suits in of_classes.items() if suits)]
             return
         # The plotter has these for any family, but they would be empty, or say less than another does.
         filled = {
@@ -121,6 +122,7 @@ class Figures:
             **(of_classes if whole else dict.fromkeys(of_classes, False)),
             "outcome": not applies(model, "category_shares"),
             "eqq": mixture,
+            "between_outcomes": False,
             "covariate": covariates_of(panel, groups),
             "outliers": model.outliers and len(likely_outliers(fit)),
             "trace": fit.method == "mcmc",

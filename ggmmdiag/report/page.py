@@ -89,10 +89,13 @@ def _for_figures(report: "Report") -> dict[str, Any]:
 
 
 def _finding_figures(report: "Report", whole: dict[str, Any], parts: dict[str, dict[str, Any]]) -> list[str]:
-    """The finished HTML of a figure for each of the first findings. It is empty for one that concerns all outcomes."""
+    """The finished HTML of a figure for each of the first findings.
+
+    Among several outcomes, a finding of no one of them is shown in that of its first check.
+    """
     findings, shown = report.findings[: formatting.FINDINGS_IN_FULL], {}
-    for outcome, values in parts.items() or [(None, whole)]:
-        own = [finding for finding in findings if finding.outcome == outcome]
+    for outcome, values in [(None, whole), *parts.items()]:
+        own = [one for one in findings if (one.outcome or one.checks[0].rpartition(":")[0] or None) == outcome]
         for finding, name in zip(own, figures_for_findings(own, values["figures"]), strict=True):
             shown[id(finding)] = fill("report_figure.html", name=name, **values)
     return [shown.get(id(finding), "") for finding in findings]

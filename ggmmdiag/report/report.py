@@ -355,7 +355,7 @@ class JointReport(Report):
         return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
 
     @cached_property
-    def tables(self) -> Tables:
+    def tables(self) -> StackedTables:
         parts = {name: part.tables for name, part in self.by_outcome.items()}
         return StackedTables(self.fit, self._curves(), self.level, self.seed, parts)
 

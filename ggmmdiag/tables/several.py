@@ -1,15 +1,17 @@
-"""The tables of a model with several outcomes: each one's own, stacked, and how far each tells the classes apart."""
+"""The tables of a model with several outcomes: each one's own, stacked, and those that relate them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import wraps
+from itertools import combinations
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax, xlogy
+from scipy.special import ndtri, softmax, xlogy
 
-from core_fit import Fit, InputError, stacked, suggestion
+from core_fit import Fit, InputError, Solution, draw_classes, stacked, suggestion
+from ggmmdiag.random_streams import Stream
 from ggmmdiag.tables.fit_tables import Tables
 
 Part = TypeVar("Part")
@@ -17,6 +19,7 @@ Result = TypeVar("Result")
 
 #: The tables and figures that describe the classes, and no one outcome.
 OF_CLASSES = "membership", "survival", "posterior", "trace"
+_CLASS = "\0class"  # No outcome has this name.
 
 
 def chosen(parts: Mapping[str, Part], outcome: object) -> dict[str, Part]:
@@ -49,6 +52,34 @@ class StackedTables(Tables):
 
     def _of(self, outcome: str) -> Tables:
         return self._parts[outcome]
+
+    def between_outcomes(self) -> pd.DataFrame:
+        """For each pair of outcomes, each subject's two means as normal scores of their ranks, ``x`` and ``y``.
+
+        The ``source`` is the data, with a drawn ``class``, or one set that is simulated from the fit.
+        ``correlation`` is that within the classes.
+        """
+        solution, rng = self._fit.solution, Stream.PAIRS.generator(self._seed)
+        sources = {"data": (solution.y, draw_classes(solution.posterior, rng)), "simulated": solution.simulate(rng)}
+        tables = []
+        for source, (values, classes) in sources.items():
+            scores = _ranked_means(solution, values, self._fit.model.outcomes).assign(**{_CLASS: classes + 1})
+            for a, b in combinations(self._fit.model.outcomes, 2):
+                pair = scores[[_CLASS, a, b]].dropna().set_axis(["class", "x", "y"], axis=1)
+                within = pair[["x", "y"]] - pair.groupby("class").transform("mean")
+                correlation = within.corr().iloc[0, 1]
+                tables.append(pair.assign(x_outcome=a, y_outcome=b, source=source, correlation=correlation))
+        return pd.concat(tables, ignore_index=True)
+
+
+def _ranked_means(solution: Solution, values: np.ndarray, names: list[str]) -> pd.DataFrame:
+    """(subjects, outcomes) the normal scores of the ranks of the subjects' means. NaN if one lacks an outcome."""
+    means = np.full((solution.panel.nsubjects, len(names)), np.nan)
+    ends = np.cumsum([one.nobs for one in solution.panel.outcomes])
+    for j, (one, own) in enumerate(zip(solution.panel.outcomes, np.split(values, ends[:-1]), strict=True)):
+        means[solution.problem.members[j].subjects, j] = np.bincount(one.owner, own) / one.counts
+    table = pd.DataFrame(means, columns=names)
+    return ndtri((table.rank() - 0.5) / table.count())
 
 
 def _stacking(method: Callable[..., pd.DataFrame]) -> Callable[..., pd.DataFrame]:

@@ -48,6 +48,7 @@ class Rows:
         data: Those that were given to lcmm, with any that lack a value.
         scope: Those that it used.
         notes: Which rows of the table were left out.
+        known: If the fit has a `prior`, a column that is added to `data` and `scope`, with the known classes.
     """
 
     table: CandidateData
@@ -55,6 +56,7 @@ class Rows:
     scope: Scope
     outcome: Tree
     notes: tuple[str, ...]
+    known: str | None = None
 
 
 def tables(saved: StoredFit, objects: dict[str, RValue], data: pd.DataFrame | None) -> Iterator[CandidateData]:
@@ -113,7 +115,8 @@ def select(saved: StoredFit, objects: dict[str, RValue], table: CandidateData, o
     constants = {name: item.floats() for name, item in plain.items()}  # The workspace's own numbers, such as knots.
     process = compress(saved.names, saved.role("idcor"))
     wanted = [saved.subject, *names_in(outcome), *saved.texts("Xnames2"), *process]
-    frame = _with_r_names(table.frame, wanted)
+    prior = _prior_column(saved, objects)
+    frame, known = _with_known(_with_r_names(table.frame, [*wanted, prior or ""]), prior, saved.subject)
     needed = [name for name in dict.fromkeys(wanted) if name in frame or name not in (INTERCEPT, *constants)]
     if (absent := [name for name in needed if name not in frame]) and table.is_own:
         raise InputError(
@@ -139,7 +142,7 @@ def select(saved: StoredFit, objects: dict[str, RValue], table: CandidateData, o
     if len(others := ids[complete].difference(fitted)):
         notes.append(f"The fit does not have {plural(len(others), 'subject')} of the data, who are left out.")
     kept = ~ids.isin(others)
-    used = frame.loc[kept & complete, [name for name in frame if name in needed or _is_term(name, saved)]]
+    used = frame.loc[kept & complete, [name for name in frame if name in (*needed, known) or _is_term(name, saved)]]
     if saved.nobs not in (None, len(used)):
         cause = "Rows may have been left out in R, or a missing-value code may be undeclared."
         if table.is_own:
@@ -148,7 +151,31 @@ def select(saved: StoredFit, objects: dict[str, RValue], table: CandidateData, o
             f"lcmm used {saved.nobs:,} rows, but the data have {len(used):,} complete rows for its subjects. {cause} "
             f"{table.remedy}"
         )
-    return Rows(table, frame[kept], Scope(used, constants), outcome, tuple(notes))
+    return Rows(table, frame[kept], Scope(used, constants), outcome, tuple(notes), known)
+
+
+def _prior_column(saved: StoredFit, objects: dict[str, RValue]) -> str | None:
+    """The column that `prior` names, in quotes or through a variable of the workspace."""
+    given = saved.argument("prior") if saved.classes > 1 else None
+    if isinstance(given, Name):
+        held = objects.get(given.text)
+        return held.values[0] if held and held.kind == "character" and len(held.values) else given.text
+    if given is None or isinstance(given, str):
+        return given
+    raise InputError('prior cannot be read. In R, fit again with the name of its column typed out, as prior = "group".')
+
+
+def _with_known(frame: pd.DataFrame, prior: str | None, subject: str) -> tuple[pd.DataFrame, str | None]:
+    """The table with a column for `known`, and its name. Where a class is not known, lcmm has 0 or NA."""
+    if prior is None or subject not in frame:
+        return frame, None
+    if prior not in frame:
+        raise InputError(f"The data lack {prior!r}, which prior names. Add the known classes as they were in R.")
+    name = "known_class"
+    while name in frame:
+        name += "_"
+    numbers = pd.to_numeric(frame[prior].astype(object), errors="coerce").astype(float)
+    return frame.assign(**{name: numbers.where(numbers > 0).groupby(frame[subject]).transform("first")}), name
 
 
 def id_labels(ids: pd.Series | pd.Index) -> pd.Index:

@@ -24,9 +24,15 @@ from ggmmdiag.io.r_data import RValue, as_frame
 KNOT_ROUNDING = 0.0011  # lcmm rounds the ends of the outcome's range outwards, to three decimals.
 _REFUSED = {
     "externVar": "a secondary model of externVar. Read the primary model, and use gd.distal or gd.predictors",
-    "multlcmm": "a fit of multlcmm, which has several outcomes. Fit one of them with lcmm() or hlme()",
+    "multlcmm": (
+        "a fit of multlcmm, whose outcomes measure one latent process. No model here does. The nearest gives each "
+        'outcome a curve: gd.GrowthMixture(["a ~ t", "b ~ t"], ..., transform="spline", between_outcomes="random")'
+    ),
     "Jointlcmm": "a fit of Jointlcmm, whose hazards are parametric. Fit the model here, with survival=gd.Survival(...)",
-    "mpjlcmm": "a fit of mpjlcmm, which joins several models. Read each of those by itself",
+    "mpjlcmm": (
+        "a fit of mpjlcmm, which joins several models. Fit it here, with a formula for each: "
+        'gd.GrowthMixture(["a ~ t", "b ~ t"], ..., between_outcomes="none"), or --formula repeated'
+    ),
 }
 _CLASSES = {"hlme", "lcmm", *_REFUSED}
 _LINKS = {0: "linear", 1: "beta", 2: "splines", 3: "thresholds"}
@@ -233,9 +239,10 @@ class StoredFit:
             raise _damaged("its linknodes do not rise")
         if self.llf <= -1e9:
             raise _damaged("lcmm could not compute its log-likelihood")
-        for name, what in ("prior", "known classes"), ("pprior", "given class probabilities"):
-            if self.argument(name) is not None:
-                raise InputError(f"{name} is not supported, as models here have no {what}. In R, fit again without it.")
+        if self.argument("pprior") is not None:
+            raise InputError(
+                "pprior is not supported, as models here have no given class probabilities. In R, fit again without it."
+            )
         if self.classes > 1 and not self.size("membership"):
             raise InputError(
                 f"classmb = ~ -1 is not supported: it leaves the sizes of the {plural(self.classes, 'class')} without "

@@ -108,6 +108,7 @@ def translate(saved: StoredFit, rows: Rows, time: str | None, contrasts: str | N
             common=" + ".join(dict.fromkeys(c.term(alone) for c in mean if c not in specific)) or None,
             random=_terms(random, alone),
             membership=_terms(membership, alone) if membership else "1",
+            known=rows.known,
             **_options(saved),
         )
         panel, used = model.panel, rows.scope.rows

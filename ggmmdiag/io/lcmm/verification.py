@@ -33,6 +33,21 @@ _CONVERGED = ([1], [3])  # Values of `conv`. The second is convergence with `par
 _STEP, _FLAT, _MOST_ITERATIONS = 1e-4, 1e-3, 30
 
 
+def _class_chances(estimates: Estimates, rows: Rows, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Two arrays (subjects, classes), in the order of the rows: log π, and whether `prior` gives that class."""
+    saved, membership, used = estimates.saved, estimates.translation.membership, rows.scope.rows
+    first = ~id_labels(used[saved.subject]).duplicated()
+    logits = membership.values[first] @ estimates.logits(vector) if membership.columns else np.zeros((first.sum(), 0))
+    known = used[rows.known].to_numpy()[first] if rows.known else np.zeros(first.sum())
+    return log_softmax(np.pad(logits, ((0, 0), (0, 1))), axis=1), known[:, None] == np.arange(1, saved.classes + 1)
+
+
+def _left_out(estimates: Estimates, rows: Rows, vector: np.ndarray) -> float:
+    """The sum of log π over the subjects of known class, which our likelihood has and lcmm's has not."""
+    chances, known = _class_chances(estimates, rows, vector)
+    return float(chances[known].sum())
+
+
 @dataclass(frozen=True, eq=False)
 class Quadrature:
     """Computes the likelihood of a model with thresholds as lcmm does, at any vector laid out as the `estimates`.
@@ -50,13 +65,10 @@ class Quadrature:
 
     def joint(self, vector: np.ndarray, scales: np.ndarray | None = None) -> pd.DataFrame:
         """The log P(class, outcomes) of each subject and class, by id. `scales` replace those of `nwg`."""
-        estimates, membership = self.estimates, self.estimates.translation.membership
-        owner, ids = self._subjects
-        joint = np.log(self._integrals(vector, estimates.scales(vector) if scales is None else scales, self._rules))
-        if membership.columns:
-            logits = membership.values[np.unique(owner, return_index=True)[1]] @ estimates.logits(vector)
-            joint += log_softmax(np.pad(logits, ((0, 0), (0, 1))), axis=1)
-        return pd.DataFrame(joint, ids)
+        scales = self.estimates.scales(vector) if scales is None else scales
+        chances, known = _class_chances(self.estimates, self.rows, vector)
+        chances = np.where(known.any(axis=1, keepdims=True), np.where(known, 0.0, -np.inf), chances)
+        return pd.DataFrame(np.log(self._integrals(vector, scales, self._rules)) + chances, self._subjects[1])
 
     @cached_property
     def _subjects(self) -> tuple[np.ndarray, pd.Index]:
@@ -124,10 +136,15 @@ class Candidate:
         """With thresholds, lcmm's own likelihood, which is not quite ours."""
         return Quadrature(self.estimates, self.rows) if self.estimates.saved.link == "thresholds" else None
 
+    @cached_property
+    def llf_as_in_lcmm(self) -> float:
+        """That of `given`, without the terms that lcmm leaves out."""
+        return self.given.llf - _left_out(self.estimates, self.rows, self.estimates.vector)
+
     def verify(self) -> list[str]:
         """Raise an `InputError` with the likely cause of a mismatch. Otherwise return what a user should know."""
-        saved, given = self.estimates.saved, self.given
-        llf = self.quadrature.llf(self.estimates.vector) if self.quadrature else given.llf
+        saved = self.estimates.saved
+        llf = self.quadrature.llf(self.estimates.vector) if self.quadrature else self.llf_as_in_lcmm
         if not abs(llf - saved.llf) <= TOLERANCE:
             raise self._mismatch(
                 f"At lcmm's estimates these data have the log-likelihood {llf:.3f}, but lcmm stored {saved.llf:.3f}.",
@@ -265,11 +282,18 @@ def convergence_notes(candidate: Candidate, fit: Fit) -> list[str]:
     """What a user should know of the way from lcmm's estimates to this fit, the most important first."""
     saved, start = candidate.estimates.saved, candidate.given.llf
     notes = []
-    if candidate.quadrature and abs(start - saved.llf) > TOLERANCE:
+    if abs(start - candidate.llf_as_in_lcmm) > TOLERANCE:
         notes.append(
-            f"At lcmm's estimates the log-likelihood is {start:.3f}, but lcmm stored {saved.llf:.3f}. lcmm integrates "
-            "over the random effects with few points, and its rule gives its value on these data. The rule here is "
-            "finer, so do not compare a log-likelihood or BIC from here with one from lcmm."
+            "A subject whose class is known (prior) counts here towards the size of that class, and in lcmm does not. "
+            f"So at lcmm's estimates the log-likelihood is {start:.3f}, where lcmm stored {saved.llf:.3f}. Do not "
+            "compare a log-likelihood or BIC from here with one from lcmm."
+        )
+    if candidate.quadrature and abs(candidate.llf_as_in_lcmm - saved.llf) > TOLERANCE:
+        notes.append(
+            f"At lcmm's estimates the log-likelihood is {candidate.llf_as_in_lcmm:.3f}, but lcmm stored "
+            f"{saved.llf:.3f}. lcmm integrates over the random effects with few points, and its rule gives its value "
+            "on these data. The rule here is finer, so do not compare a log-likelihood or BIC from here with one from "
+            "lcmm."
         )
     if fit.llf <= start + TOLERANCE:
         return notes
@@ -290,6 +314,8 @@ def _difference(candidate: Candidate) -> str:
     estimates = candidate.estimates
     if candidate.quadrature and estimates.translation.random.columns:
         return "the random effects are integrated out more accurately here, which moves the maximum"
+    if candidate.rows.known:
+        return "subjects of known class count here towards the sizes of the classes, which moves the maximum"
     wider = []
     if estimates.brownian_lead > 0:
         wider.append("its random intercept may vary less than lcmm's Brownian motion does by the first visit")
@@ -307,7 +333,8 @@ def _own_likelihood(candidate: Candidate) -> Callable[[np.ndarray], float]:
     def llf(vector: np.ndarray) -> float:
         try:
             values = estimates.values(vector)
-            return at_values(model, {name: values[name] for name in model.param_names}).llf
+            ours = at_values(model, {name: values[name] for name in model.param_names}).llf
+            return ours - _left_out(estimates, candidate.rows, vector)
         except InputError:  # A step left the values that a model allows.
             return -np.inf
 

@@ -71,7 +71,9 @@ def _with_and_without_weightless(cases: Cases, parameters: Parameters) -> Iterat
     """
     yield cases
     weightless = weights_of(cases.table, parameters) == 0
-    if weightless.any() and parameters.scale.kind in ("censored", "categorical"):
+    if weightless.any() and any(
+        parameters.scale_of(y).kind in ("censored", "categorical") for y in parameters.outcomes
+    ):
         yield cases._replace(
             table=cases.table.assign(**{y: cases.table[y].mask(weightless) for y in parameters.outcomes})
         )
@@ -200,12 +202,13 @@ def covariates_llf(cases: pd.DataFrame, parameters: Parameters, total: int) -> f
 def differences(cases: pd.DataFrame, parameters: Parameters, sample: Sample) -> Iterator[tuple[str, str]]:
     """Each printed statistic that the cases give neither with weights nor without, and a sentence that says so."""
     weights = weights_of(cases, parameters)
-    pooled = np.unique(cases[parameters.outcomes].melt()["value"].dropna()) if parameters.scale.mark == "*" else None
+    marked = [y for y in parameters.outcomes if parameters.scale_of(y).mark == "*"]
+    pooled = np.unique(cases[marked].melt()["value"].dropna())
     for name in (*parameters.outcomes, *parameters.covariates):
         seen = cases[name].notna().to_numpy()
         x = cases[name].to_numpy()[seen]
         for statistic, printed in sample.get(name[:WIDTH], {}).items() if weights[seen].sum() > 0 else ():
-            levels = np.unique(x) if pooled is None else pooled
+            levels = pooled if name in marked else np.unique(x)
             own = [_statistic(x, statistic, levels, w) for w in (weights[seen], weights[seen] > 0, None)]
             if min(abs(a - b) - 1e-6 * abs(a) for a in own for b in printed) > 2 * ROUNDING:
                 values = f"{own[0]:.3f} in the data, but Mplus printed {printed[0]:.3f}"

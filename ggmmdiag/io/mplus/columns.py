@@ -20,8 +20,11 @@ class LongTable:
     does the same for the factors of the extra zeros.
     """
 
-    def __init__(self, parameters: Parameters, cases: pd.DataFrame, *, by_occasion: bool) -> None:
-        self.parameters, self.cases = parameters, cases
+    def __init__(
+        self, parameters: Parameters, cases: pd.DataFrame, *, by_occasion: bool, outcome: str = "", ending: str = ""
+    ) -> None:
+        """One of several processes names its `outcome`, and has an `ending` for the columns that are its alone."""
+        self.parameters, self.cases, self._ending = parameters, cases, ending
         statements, outcomes = parameters.statements, parameters.outcomes
         settings = statements.settings
         self._columns: dict[str, np.ndarray] = {}
@@ -41,7 +44,7 @@ class LongTable:
         }
         subject = "id" if ids is None else settings.spelling[str(ids.name)]
         self.subject = self.add(subject, (cases.index if ids is None else ids).to_numpy()[:, None])
-        self.outcome = self.add(self.stem(outcomes) or "y", cases[outcomes].to_numpy())
+        self.outcome = self.add(outcome or stem(parameters, outcomes) or "y", cases[outcomes].to_numpy())
 
         loadings = {factor: self._loadings(factor) for factor in parameters.factors}
         #: The estimated time scores, by outcome.
@@ -62,7 +65,7 @@ class LongTable:
 
         self.terms = self._terms(loadings, t, clock, free)
         # The extra zeros follow the times as they are given, even where the curve's scores are estimated.
-        self.zero_terms = self._terms({f: self._loadings(f, "#1") for f in statements.zero_factors}, t, clock, [])
+        self.zero_terms = self._terms({f: self._loadings(f, "#1") for f in parameters.zero_factors}, t, clock, [])
 
     def _terms(self, loadings: dict[str, np.ndarray], t: str, clock: np.ndarray, free: list[str]) -> dict[str, str]:
         """Each factor's term. The column `t` holds `clock`, whose scores the `free` factor estimates."""
@@ -83,19 +86,16 @@ class LongTable:
         self._columns[name] = np.broadcast_to(values, (len(self.cases), len(self.parameters.outcomes))).ravel()
         return name
 
+    def add_own(self, name: str, values: np.ndarray) -> str:
+        """`add` for a column that another process could give the same name, and other values."""
+        return self.add(name + self._ending, values)
+
     def column(self, variable: str) -> str | None:
         """The column that holds one of Mplus's variables, if any does."""
         return self._names.get(variable)
 
     def term(self, variable: str) -> str:
         return quote(self._names[variable])
-
-    def stem(self, variables: list[str]) -> str:
-        """What the names start with: MMSE for MMSE_0 and MMSE_1."""
-        spelling = self.parameters.settings.spelling
-        stem = os.path.commonprefix([spelling[name] for name in variables])  # noqa: RUF071 (not paths)
-        stem = stem.rstrip("0123456789_")
-        return "" if stem.lower() == "t" else re.sub(r"_[tTwW]$", "", stem)
 
     def frame(self) -> pd.DataFrame:
         first = [self.subject, self.time, self.outcome]
@@ -142,6 +142,13 @@ class LongTable:
             times = times if _distinct(times) else index
         self.free = {j: cell for j, cell in enumerate(cells) if cell.owner or cell.value != times[j]}
         return times
+
+
+def stem(parameters: Parameters, variables: list[str]) -> str:
+    """What the names start with: MMSE for MMSE_0 and MMSE_1."""
+    start = os.path.commonprefix([parameters.settings.spelling[name] for name in variables])  # noqa: RUF071 (not paths)
+    start = start.rstrip("0123456789_")
+    return "" if start.lower() == "t" else re.sub(r"_[tTwW]$", "", start)
 
 
 def _distinct(times: np.ndarray) -> bool:

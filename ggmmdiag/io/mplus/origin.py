@@ -69,12 +69,12 @@ def with_test(fit: Fit, test: object) -> Fit:
     return replace(fit, model=with_origin(fit.model, origin._replace(details=origin.details | {"test": test})))
 
 
-def origin_for(columns: LongTable) -> Origin:
-    """The origin of the model that is made of these columns."""
+def origin_for(columns: LongTable, *, parallel: bool = False) -> Origin:
+    """The origin of the model that is made of these columns. Advice on `parallel` processes is not given as Mplus."""
     settings = columns.parameters.settings
     marked = [(columns.column(name), method) for name, method in settings.auxiliary.items() if settings.classes > 1]
     distal, predictors = ([name for name, own in marked if name and own == method] for method in ("bch", "r3step"))
-    names = _names(columns)
+    names = None if parallel else _names(columns)
     details = {"distal": distal, "predictors": predictors, "names": names._asdict() if names else None}
     return Origin(_PROGRAM, (*distal, *predictors), details)
 

@@ -1,22 +1,17 @@
-"""Lists every parameter of every class, and refuses a model that is not the growth of one outcome.
+"""Lists every parameter of every class, and refuses variables that have no place in a growth model.
 
 The statements of MODEL are completed by Mplus's defaults, and checked against the printed estimates.
-
-Parallel processes and factor analyses can be rewritten as a growth curve with the very same likelihood, so no check
-of the numbers tells them apart. The pattern of loadings and intercepts does.
 """
 
 import math
 import re
-from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from itertools import combinations, pairwise
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from core_fit import InputError
 from ggmmdiag.io.mplus.language import MOST_OUTCOMES, in_capitals, mismatch, require_at_most, unsupported
 from ggmmdiag.io.mplus.output import WIDTH, Printed, Results, printed_key
 from ggmmdiag.io.mplus.settings import Scale, Settings
@@ -44,19 +39,34 @@ Cells = tuple[Cell, ...]
 
 @dataclass(frozen=True)
 class Parameters:
-    """The whole Mplus model, with its values. Index it by a key such as ("var", "i"); an absent parameter is 0."""
+    """An Mplus model, with its values. Index it by a key such as ("var", "i"); an absent parameter is 0.
+
+    One of several parallel processes has only its own `outcomes` and `latent` variables, but all the `cells`.
+    """
 
     settings: Settings
     statements: Statements
     outcomes: list[str]
     covariates: list[str]
     cells: dict[Key, Cells]  # One for each class.
-    scale: Scale  # Of all the outcomes.
+    latent: list[str]
+
+    def scale_of(self, outcome: str) -> Scale:
+        return self.settings.scales.get(outcome, Scale())
+
+    @property
+    def scale(self) -> Scale:
+        """The kind of a process's outcomes, which are all alike."""
+        return self.scale_of(self.outcomes[0])
+
+    @property
+    def zero_factors(self) -> list[str]:
+        return [name for name in self.latent if name in self.statements.zero_factors]
 
     @property
     def factors(self) -> list[str]:
         """The growth factors of the outcomes themselves, as against those of their extra zeros."""
-        return [name for name in self.statements.factors if name not in self.statements.zero_factors]
+        return [name for name in self.latent if name not in self.statements.zero_factors]
 
     def __getitem__(self, key: Key) -> Cells:
         return self.cells.get(key, (ZERO,) * self.settings.classes)
@@ -94,10 +104,12 @@ def resolve(statements: Statements, results: Results) -> Parameters:
     mentioned = list(dict.fromkeys(key for section in statements.mentions.values() for key in section))
     outcomes, covariates = _roles(statements, mentioned)
     factors, settings = statements.factors, statements.settings
-    scale = _scale(statements, outcomes)
+    scales = _scales(settings, outcomes)
+    for factor in factors:
+        require_one_kind(settings, [name for name in outcomes if ("by", factor, name) in mentioned])
     keys = [
-        *(("mean", name) for name in (*_levels(outcomes, scale, results), *factors)),
-        *(("var", name) for name in (*outcomes * scale.has_variance, *factors)),
+        *(("mean", name) for name in (*_levels(scales, results), *factors)),
+        *(("var", name) for name in (*(y for y in outcomes if scales[y].has_variance), *factors)),
         *(("with", *sorted(pair)) for pair in combinations(factors, 2)),
         *(("mean", name) for name in statements.logits),
         *(("skew", name) for name in (*outcomes, *factors, "df") if settings.family != "normal"),
@@ -106,7 +118,7 @@ def resolve(statements: Statements, results: Results) -> Parameters:
     keys = list(dict.fromkeys(keys))
     printed = _match(keys, results, statements)
     cells = {key: _cells(key, statements, printed[key]) for key in keys}
-    parameters = Parameters(settings, statements, outcomes, covariates, cells, scale)
+    parameters = Parameters(settings, statements, outcomes, covariates, cells, factors)
     first: dict[Hashable, tuple[Key, float]] = {}
     for key, cell in ((name, one) for name in keys for one in cells[name] if one.owner is not None):
         other, value = first.setdefault(cell.owner, (key, cell.value))
@@ -125,31 +137,37 @@ def describe(key: Key) -> str:
     return forms[kind].format(*names) if kind in forms else f" {kind} ".join(names)
 
 
-def _scale(statements: Statements, outcomes: list[str]) -> Scale:
-    """The one kind that all the outcomes are of."""
-    scales = statements.settings.scales
-    for name, scale in scales.items():
+def _scales(settings: Settings, outcomes: list[str]) -> dict[str, Scale]:
+    """The kind of each outcome."""
+    for name, scale in settings.scales.items():
         if name not in outcomes:
             what = (
                 f"A distal outcome or other variable outside the growth model ({scale.kind.upper()} = {name.upper()})"
             )
             raise unsupported(what, "Take it out of USEVARIABLES, and name it in AUXILIARY with (BCH)")
-    first, *others = (scales.get(name, Scale()) for name in outcomes)
-    if odd := [name for name, scale in zip(outcomes[1:], others, strict=True) if scale != first]:
+    return {name: settings.scales.get(name, Scale()) for name in outcomes}
+
+
+def require_one_kind(settings: Settings, outcomes: list[str]) -> None:
+    """The outcomes of one curve must all be declared alike."""
+    scales = settings.scales
+    if odd := [name for name in outcomes if scales.get(name) != scales.get(outcomes[0])]:
         option = next(scales[name].kind for name in outcomes if name in scales).upper()
         raise unsupported(
             f"{option} that makes the outcomes of different kinds ({in_capitals([outcomes[0], odd[0]])})",
             "Declare them all alike. A mark in parentheses holds only for the name or range before it",
         )
-    return first
 
 
-def _levels(outcomes: list[str], scale: Scale, results: Results) -> list[str]:
+def _levels(scales: dict[str, Scale], results: Results) -> list[str]:
     """The names whose means are the outcomes' intercepts, their printed thresholds, or their logits of extra zeros."""
-    if scale.kind != "categorical":
-        return outcomes + [f"{name}#1" for name in outcomes if scale.is_inflated]
-    thresholds = (f"{name}${c}" for c in range(1, MOST_THRESHOLDS + 1) for name in outcomes)
-    return [name for name in thresholds if (0, printed_key(("mean", name))) in results.estimates]
+    rated = [name for name, scale in scales.items() if scale.kind == "categorical"]
+    thresholds = (f"{name}${c}" for c in range(1, MOST_THRESHOLDS + 1) for name in rated)
+    return [
+        *(name for name in scales if name not in rated),
+        *(f"{name}#1" for name, scale in scales.items() if scale.is_inflated),
+        *(name for name in thresholds if (0, printed_key(("mean", name))) in results.estimates),
+    ]
 
 
 def _roles(statements: Statements, mentioned: list[Key]) -> tuple[list[str], list[str]]:
@@ -268,133 +286,3 @@ def _default(key: Key, statements: Statements, row: Printed | None) -> Mention:
     # Which means, covariances and skews are free depends on | or BY, the type of analysis and the version of
     # Mplus. The print says it, and the count of parameters checks it.
     return Mention(None if row and (row.free or row.value != 0) and key[0] != "by" else 0.0)
-
-
-#: A factor's loadings that are not zero, by outcome: a number, or the variable that holds individual times.
-_Loadings = dict[str, float | str]
-
-
-def require_one_curve(parameters: Parameters) -> list[str]:
-    """Refuse any other kind of model. Returns a note where the reading rests on an assumption."""
-    outcomes = parameters.outcomes
-    loadings = {factor: _loadings(parameters, factor) for factor in parameters.factors}
-    levels = [factor for factor in loadings if _is_level(parameters, factor, loadings[factor])]
-    if any(len(loadings[factor]) == len(outcomes) for factor in levels):
-        if _has_own_means(parameters) and not any(_is_growth(parameters, factor) for factor in loadings):
-            raise _factor_analysis(parameters)
-        if _repeats_every_time(outcomes, list(loadings.values())):
-            raise _parallel("every time score belongs to several outcomes")
-        return []
-    sets = [set(loadings[factor]) for factor in levels]
-    blocks = [list(block) for block in dict.fromkeys(tuple(y for y in outcomes if y in one) for one in sets)]
-    # A level within a larger one, as in the scores 0 0 1, is a step. It starts no curve of its own.
-    blocks = [block for block in blocks if not any(set(block) < other for other in sets)]
-    if len(blocks) > 1 and sum(map(len, blocks)) == len(set().union(*blocks)) == len(outcomes):
-        return [_require_pieces(parameters, blocks, list(loadings.values()))]
-    if not _grows_without_level(parameters, loadings):
-        raise _factor_analysis(parameters)
-    return []
-
-
-def _loadings(parameters: Parameters, factor: str) -> _Loadings:
-    varying = parameters.statements.varying
-    return {
-        y: varying["by", factor, y][0] if ("by", factor, y) in varying else parameters["by", factor, y][0].value
-        for y in parameters.outcomes
-        if ("by", factor, y) in varying or parameters["by", factor, y][0] != ZERO
-    }
-
-
-def _fixed_scores(parameters: Parameters, factor: str) -> set[float]:
-    """The values at which the input fixes a factor's loadings."""
-    cells = [cells[0] for key, cells in parameters.cells.items() if key[:2] == ("by", factor)]
-    return {cell.value for cell in cells if cell.owner is None}
-
-
-def _is_level(parameters: Parameters, factor: str, loadings: _Loadings) -> bool:
-    """Whether it is an intercept factor: fixed at one value on all the outcomes that it loads on."""
-    cells = {parameters["by", factor, y][0] for y in loadings}
-    return len(cells) == 1 and ZERO not in cells and cells.pop().owner is None
-
-
-def _is_growth(parameters: Parameters, factor: str) -> bool:
-    """Whether the input gives it time scores, or declares it as growth with |."""
-    return factor in parameters.statements.intercepts or len(_fixed_scores(parameters, factor)) > 1
-
-
-def _has_own_means(parameters: Parameters) -> bool:
-    """Whether the outcomes have so many free intercepts that the factors say nothing about their means."""
-    outcomes = parameters.outcomes
-    ending = "$1" * (parameters.scale.kind == "categorical")
-    free = {parameters["mean", y + ending][0].owner for y in outcomes} - {None}
-    return len(free) >= max(2, len(outcomes) - len(parameters.factors))
-
-
-def _repeats_every_time(outcomes: list[str], loadings: list[_Loadings]) -> bool:
-    """Whether scores run like 0 1 2 0 1 2. A plateau (0 1 2 2) or an alternation (0 1 0 1) is one curve."""
-    counts = Counter(tuple(factor.get(y, 0.0) for factor in loadings) for y in outcomes)
-    return len(counts) > 2 and min(counts.values()) == max(counts.values()) > 1
-
-
-def _grows_without_level(parameters: Parameters, loadings: dict[str, _Loadings]) -> bool:
-    """Whether one factor is written on every outcome and carries their means, as in growth by a common ratio."""
-    outcomes = parameters.outcomes
-    return not _has_own_means(parameters) and any(
-        all(("by", factor, y) in parameters.cells for y in outcomes)
-        and len(loadings[factor]) >= len(outcomes) - 1
-        and any(cell != ZERO for cell in parameters["mean", factor])
-        for factor in loadings
-    )
-
-
-def _require_pieces(parameters: Parameters, blocks: list[list[str]], loadings: list[_Loadings]) -> str:
-    """Sets of outcomes with an intercept each are pieces of one curve only if they follow one another in time."""
-    if not any(_is_growth(parameters, factor) for factor in parameters.factors):
-        raise _factor_analysis(parameters)
-    sets = " and ".join(f"{block[0]} to {block[-1]}".upper() for block in blocks)
-    spans = sorted(span for block in blocks if (span := _span(parameters, block, loadings)))
-    gaps = [later[0] - earlier[1] for earlier, later in pairwise(spans)]
-    carry_on = len(spans) == len(blocks) and min(gaps) > 0
-    # Where a set has no time scores, or two sets share only their end, the loadings leave the question open.
-    possible = bool(spans) and min(gaps, default=0) >= 0 and _numbered_on(parameters.outcomes)
-    if not (carry_on or possible):
-        raise _parallel(f"{sets} have an intercept each, and time scores that do not follow one another")
-    return (
-        f"{sets} have an intercept each. They are read as successive pieces of one outcome's curve. "
-        "If they measure different things, fit each by itself."
-    )
-
-
-def _span(parameters: Parameters, block: list[str], loadings: list[_Loadings]) -> tuple[float, float] | None:
-    """The first and last time score of a set of outcomes, if it has fixed or estimated ones."""
-    candidates: list[Mapping[str, object]] = [*loadings, parameters.statements.scores]
-    for candidate in candidates:
-        scores = [candidate.get(y, 0.0) for y in block]
-        numbers = [score for score in scores if isinstance(score, float)]
-        if len(numbers) == len(block) and min(numbers) < max(numbers):
-            return min(numbers), max(numbers)
-    return None
-
-
-def _numbered_on(outcomes: list[str]) -> bool:
-    """Whether the names count in even steps, as y1-y6 do, and y11-y13 y21-y23 do not."""
-    parts = [re.fullmatch(r"(.*?)([0-9]+)([^0-9]*)", name) for name in outcomes]
-    numbers = sorted(int(part[2]) for part in parts if part)
-    stems = {(part[1], part[3]) for part in parts if part}
-    return all(parts) and len(stems) == 1 and len({b - a for a, b in pairwise(numbers)}) == 1
-
-
-def _parallel(evidence: str) -> InputError:
-    return unsupported(
-        f"Growth in several outcomes at once (parallel processes: {evidence})",
-        "Fit each process by itself. If they are pieces of one curve, let the time scores carry on from piece to "
-        "piece, or let one intercept factor load on all the outcomes",
-    )
-
-
-def _factor_analysis(parameters: Parameters) -> InputError:
-    factors = in_capitals(parameters.factors)
-    return unsupported(
-        f"A confirmatory factor analysis (CFA), or any model whose factors ({factors}) form no single growth curve,",
-        "Give a growth model of one outcome alone, such as i s | y1@0 y2@1 y3@2",
-    )

@@ -14,15 +14,18 @@ from core_fit import Fit, GrowthMixture, InputError, announce, at_values, polish
 from ggmmdiag.io.files.content import decode, read_bytes
 from ggmmdiag.io.files.source import Data, first_that_works
 from ggmmdiag.io.mplus.cases import Cases, covariates_llf, other_data, read_cases, weights_of
+from ggmmdiag.io.mplus.constraints import Translated
+from ggmmdiag.io.mplus.curves import processes_of
 from ggmmdiag.io.mplus.language import mismatch, split_commands
 from ggmmdiag.io.mplus.model_test import repeated_test
 from ggmmdiag.io.mplus.origin import with_test
 from ggmmdiag.io.mplus.output import Results, instructions, read_results, require_no_error, version
-from ggmmdiag.io.mplus.parameters import ROUNDING, Parameters, require_one_curve, resolve
+from ggmmdiag.io.mplus.parallel import translate_all
+from ggmmdiag.io.mplus.parameters import ROUNDING, Parameters, resolve
 from ggmmdiag.io.mplus.records import RIGHT_DATA, find_data
 from ggmmdiag.io.mplus.settings import Settings, constrained, written_file
 from ggmmdiag.io.mplus.statements import Statements
-from ggmmdiag.io.mplus.translation import Translated, translate
+from ggmmdiag.io.mplus.translation import translate
 
 # Mplus stops a little short of the maximum, and more so in large samples.
 _TOLERANCE, _RELATIVE = 0.01, 2e-7
@@ -45,8 +48,8 @@ def read_mplus(
     Mplus integrated numerically, its value may be a little off, and a warning gives both.
 
     Args:
-        path: The .out file of a growth model or growth mixture of one outcome, which may be
-            continuous, censored, categorical or a count.
+        path: The .out file of a growth model or growth mixture, of one outcome or of parallel processes.
+            An outcome may be continuous, censored, categorical or a count.
         data: The wide data, as a path or a DataFrame. By default the file that the output names, which may also
             lie beside the output.
         admissible: If Mplus's estimates have a negative variance or a correlation beyond 1, return the nearest
@@ -88,7 +91,7 @@ def _rebuild(text: str, path: Path, data: Data, admissible: bool, encoding: str 
     if settings.classes != results.classes:  # First, because the work below grows with the number of classes.
         raise mismatch(f"the number of classes is {settings.classes}, but MODEL RESULTS has {results.classes}")
     parameters = resolve(Statements(settings).read(commands.get("model", "")), results)
-    assumed = require_one_curve(parameters)
+    processes, assumed = processes_of(parameters)
     if (fault := "; ".join(parameters.inadmissible())) and not admissible:
         raise _inadmissible(fault)
     options = (
@@ -98,7 +101,7 @@ def _rebuild(text: str, path: Path, data: Data, admissible: bool, encoding: str 
     )
 
     def attempt(option: tuple[pd.DataFrame, Results, list[str]]) -> Fit:
-        translated = translate(parameters, option[0])
+        translated = translate(parameters, option[0]) if len(processes) == 1 else translate_all(processes, option[0])
         fit = _verified_fit(parameters, translated, *option, fault, admissible)
         return with_test(fit, repeated_test(fit, parameters, translated.start, translated.labelled))
 
@@ -140,7 +143,8 @@ def _verified_fit(
     model, start, _ = translated
     fit = polish(model, start, notes)
     evidence = other_data(cases, parameters, results.sample)
-    integrates = parameters.scale.kind != "continuous" and bool(model.panel.random_terms) and not evidence
+    each = model.by_outcome.values()
+    integrates = not evidence and any(one.family.outcome != "continuous" and one.panel.random_terms for one in each)
     if not fault and (verified := _verified(fit, start, notes, results, integrates=integrates)):
         _require_slack_bounds(verified, parameters, results)
         return verified

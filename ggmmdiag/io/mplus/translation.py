@@ -4,10 +4,9 @@ Censored and categorical outcomes take part of their model from the data, as the
 `GrowthMixture` cannot express is refused by name.
 """
 
-import re
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,48 +14,31 @@ import pandas as pd
 from core_fit import (
     Binary,
     Censored,
-    GrowthMixture,
-    InputError,
     NegativeBinomial,
     Ordinal,
     Poisson,
     SkewNormal,
     SkewT,
     time_label,
-    with_origin,
 )
-from ggmmdiag.io.mplus.columns import LongTable
+from ggmmdiag.io.mplus.columns import LongTable, stem
+from ggmmdiag.io.mplus.constraints import Constraints, Groups, Translated, absent, identity
 from ggmmdiag.io.mplus.language import in_capitals, mismatch, unsupported
 from ggmmdiag.io.mplus.origin import origin_for
 from ggmmdiag.io.mplus.parameters import ZERO, Cell, Cells, Parameters, describe
 from ggmmdiag.io.mplus.records import RIGHT_DATA
 from ggmmdiag.io.mplus.settings import Lag, constrained
 
-_Groups = list[list[int]]
-
-
-class Translated(NamedTuple):
-    """The model, Mplus's estimate of each of its free parameters, and the parameter that each label stands for."""
-
-    model: GrowthMixture
-    start: dict[str, float]
-    labelled: dict[str, str]
-
 
 def translate(parameters: Parameters, cases: pd.DataFrame) -> Translated:
-    require_fixed_zero_curve(parameters)
-    return _Translation(parameters, with_common_categories(parameters, cases)).build()
+    """The model of one outcome."""
+    constraints = Constraints(parameters.settings.classes)
+    process = Process(parameters, cases, constraints)
+    arguments = process.own_arguments() | process.shared_arguments()
+    return constraints.translated(arguments, process.columns.frame(), origin_for(process.columns))
 
 
-def _identity(cells: Sequence[Cell]) -> tuple[Hashable, ...]:
-    return tuple(cell.identity for cell in cells)
-
-
-def _absent(cells: Cells) -> bool:
-    return all(cell == ZERO for cell in cells)
-
-
-def _name(term: str) -> str:
+def term_name(term: str) -> str:
     return "Intercept" if term == "1" else term
 
 
@@ -66,98 +48,57 @@ def _formula(terms: Sequence[str], *, bare: bool = False) -> str:
     return " + ".join(["0", *others] if "1" not in terms else others if bare and others else ["1", *others])
 
 
-class _Translation:
-    """Works out the arguments of GrowthMixture, a group of parameters at a time.
+class Process:
+    """Works out the arguments of GrowthMixture for one outcome, a group of parameters at a time.
 
-    Each step returns its arguments, and records its parameters' values and constraints, which become `fix` and `equal`.
+    Each step returns its arguments, and enters its parameters in `constraints`. Among parallel processes, one has the
+    name of its `outcome` before those of its parameters.
     """
 
-    def __init__(self, parameters: Parameters, cases: pd.DataFrame) -> None:
-        self.parameters, self.cases = parameters, cases
-        self.settings = parameters.settings
-        self.classes = self.settings.classes
-        self.each, self.together = [[k] for k in range(self.classes)], [list(range(self.classes))]
+    def __init__(
+        self, parameters: Parameters, cases: pd.DataFrame, constraints: Constraints, outcome: str = ""
+    ) -> None:
+        require_fixed_zero_curve(parameters)
+        self.parameters, self.cases = parameters, with_common_categories(parameters, cases)
+        self.settings, self.constraints = parameters.settings, constraints
+        self.classes, self.each, self.together = constraints.classes, constraints.each, constraints.together
         outcomes = parameters.outcomes
-        self.constant = len({_identity(parameters["var", y]) for y in outcomes}) == 1
+        self.constant = len({identity(parameters["var", y]) for y in outcomes}) == 1
         self.pairs = [
-            (i, j)
-            for (i, a), (j, b) in combinations(enumerate(outcomes), 2)
-            if not _absent(parameters.covariance(a, b))
+            (i, j) for (i, a), (j, b) in combinations(enumerate(outcomes), 2) if not absent(parameters.covariance(a, b))
         ]
-        self.thresholds = thresholds(parameters, cases)
-        self.columns = LongTable(parameters, cases, by_occasion=bool(self.pairs) or not self.constant)
-        self.values: dict[str, Cells] = {}
-        self.fix: dict[str, float] = {}
-        self.names: dict[Hashable, list[str]] = {}  # Of each free parameter.
-        self.tied: set[Hashable] = set()
+        self.thresholds = thresholds(parameters, self.cases)
+        by_occasion, ending = bool(self.pairs) or not self.constant, outcome and f"_for_{outcome}"
+        self.columns = LongTable(parameters, self.cases, by_occasion=by_occasion, outcome=outcome, ending=ending)
+        self.prefix = outcome and f"{self.columns.outcome}:"
 
-    def build(self) -> Translated:
-        columns, settings = self.columns, self.settings
-        arguments = self._means() | self._random() | self._residuals() | self._membership() | self._family()
-        design = settings.design | {"weights": settings.weights}
-        arguments |= {argument: columns.column(name) for argument, name in design.items() if name}
+    def own_arguments(self, *, covaries: bool = False) -> dict[str, Any]:
+        """The arguments that describe the outcome. If it `covaries` with another, its Ψ is a block of a full one."""
+        columns = self.columns
+        arguments = self._means() | self._random(covaries) | self._residuals() | self._family()
         for j, cell in columns.free.items():
             self._enter("time", f"({self._time(j)})", (cell,) * self.classes, self.together)
-        equal = [names for owner, names in self.names.items() if len(names) > 1 or owner in self.tied]
-        try:
-            model = GrowthMixture(
-                data=columns.frame(),
-                subject=columns.subject,
-                time=columns.time,
-                classes=self.classes,
-                fix=self.fix or None,
-                equal=equal or None,
-                free_times=[float(columns.times[j]) for j in columns.free] or None,
-                **arguments,
-            )
-        except InputError as error:
-            raise InputError(f"The model cannot be written as a GrowthMixture: {error}") from None
-        start = {name: self._start(name) for name in model.param_names}
-        owners = {self._cell(name).owner: name for name in start}
-        labelled = {
-            owner[1]: name for owner, name in owners.items() if isinstance(owner, tuple) and owner[0] == "label"
-        }
-        return Translated(with_origin(model, origin_for(columns)), start, labelled)
+        return arguments | {"free_times": [float(columns.times[j]) for j in columns.free] or None}
 
-    def _cell(self, name: str) -> Cell:
-        """Mplus's parameter behind one of the model's."""
-        owners = re.match(r"[a-z]+\[(\d+)", name)
-        return self.values[re.sub(r"\[[\d,]+\]| ", "", name)][int(owners[1]) - 1 if owners else 0]
+    def shared_arguments(self) -> dict[str, Any]:
+        """The arguments that describe the subjects."""
+        columns, design = self.columns, self.settings.design | {"weights": self.settings.weights}
+        named = {argument: columns.column(name) for argument, name in design.items() if name}
+        return {"subject": columns.subject, "time": columns.time, **named, **self._membership()}
 
-    def _start(self, name: str) -> float:
-        value = self._cell(name).value
-        if np.isnan(value):  # It was too wide to print.
-            spread = float(np.nanvar(self.cases[self.parameters.outcomes].to_numpy()))
-            return spread / 2 if ".var" in name else 100.0 if name.startswith(("df", "dispersion")) else 0.0
-        return value
+    @property
+    def random_terms(self) -> dict[str, str]:
+        """The term of each factor whose variance is not fixed at 0, with the intercept first."""
+        terms = {f: term for f, term in self.columns.terms.items() if not absent(self.parameters["var", f])}
+        return dict(sorted(terms.items(), key=lambda item: item[1] != "1"))
 
-    def _enter(self, group: str, suffix: str, cells: Cells, groups: _Groups, implied: Sequence[int] = ()) -> None:
-        """Record an entry's values and constraints. In the `implied` classes it is zero without being told."""
-        self.values[group + suffix] = cells
-        if len(groups) > 1 and len(set(_identity(cells))) == 1 and group != "membership":
-            self.tied.add(cells[0].owner)
-            groups = self.together
-        for members in groups:
-            brackets = "" if len(members) == self.classes else f"[{','.join(str(k + 1) for k in members)}]"
-            name, cell = group + brackets + suffix, cells[members[0]]
-            if cell.owner is not None:
-                self.names.setdefault(cell.owner, []).append(name)
-            elif not set(members) <= set(implied):
-                self.fix[name] = cell.value
+    def _enter(self, group: str, suffix: str, cells: Cells, groups: Groups, implied: Sequence[int] = ()) -> None:
+        self.constraints.enter(self.prefix + group, suffix, cells, groups, implied)
 
-    def _block(self, group: str, entries: dict[str, Cells], implied: dict[str, list[int]]) -> bool | _Groups:
-        """Enter a covariance matrix, and say which classes share it."""
-        sharing: dict[Hashable, list[int]] = {}
-        for k in range(self.classes):
-            sharing.setdefault(_identity([cells[k] for cells in entries.values()]), []).append(k)
-        groups = list(sharing.values())
-        for suffix, cells in entries.items():
-            self._enter(group, suffix, cells, groups, implied.get(suffix, ()))
-        if len(groups) in (1, self.classes):
-            return len(groups) > 1
-        return [[k + 1 for k in members] for members in groups]
+    def _block(self, group: str, entries: dict[str, Cells], implied: dict[str, list[int]]) -> bool | Groups:
+        return self.constraints.enter_matrix(self.prefix + group, entries, implied)
 
-    def _covariance(self, a: str, b: str) -> tuple[Cells, list[int]]:
+    def covariance(self, a: str, b: str) -> tuple[Cells, list[int]]:
         """The cells, and the classes in which a variance fixed at zero makes them zero."""
         parameters = self.parameters
         silent = [k for k in range(self.classes) if ZERO in (parameters["var", a][k], parameters["var", b][k])]
@@ -171,10 +112,10 @@ class _Translation:
             *others, last = terms.get("1", (None,))
             if last == ZERO and all(cell and cell.owner for cell in (*others, *(cut[0] for cut in self.thresholds))):
                 anchor = [self.classes - 1]
-        common = [term for term, cells in terms.items() if self.classes > 1 and len(set(_identity(cells))) == 1]
+        common = [term for term, cells in terms.items() if self.classes > 1 and len(set(identity(cells))) == 1]
         for term, cells in terms.items():
             groups = self.together if term in common else self.each
-            self._enter("mean", f".{_name(term)}", cells, groups, anchor if term == "1" else ())
+            self._enter("mean", f".{term_name(term)}", cells, groups, anchor if term == "1" else ())
         specific = _formula([term for term in terms if term not in common], bare=True)
         return {"formula": f"{self.columns.outcome} ~ {specific}", "common": " + ".join(common) or None}
 
@@ -185,7 +126,7 @@ class _Translation:
         for x in parameters.covariates:
             for factor, term in factors.items():
                 terms[columns.term(x) if term == "1" else f"{term}:{columns.term(x)}"] = parameters["on", factor, x]
-        terms = {term: cells for term, cells in terms.items() if not _absent(cells)}
+        terms = {term: cells for term, cells in terms.items() if not absent(cells)}
         self._outcome_terms(terms, ending)
         return terms
 
@@ -195,7 +136,8 @@ class _Translation:
         for (kind, name, *x), cells in self.parameters.cells.items():
             if kind in ("mean", "on") and name in plain:
                 yield (kind, plain[name], *x), cells
-            elif kind == "mean" and name.endswith("$1") and not self.thresholds:  # Minus a binary outcome's intercept.
+            elif kind == "mean" and name.endswith("$1") and name[:-2] in plain and not self.thresholds:
+                # Minus a binary outcome's intercept.
                 yield (kind, name[:-2]), tuple(Cell(0.0 - cell.value, cell.owner) for cell in cells)
 
     def _outcome_terms(self, terms: dict[str, Cells], ending: str) -> None:
@@ -204,8 +146,8 @@ class _Translation:
         spelling = self.settings.spelling
         sharing: dict[Hashable, tuple[Cells, list[tuple[str, ...]]]] = {}
         for key, cells in self._outcome_cells(ending):
-            if not _absent(cells):
-                sharing.setdefault((key[0], _identity(cells)), (cells, []))[1].append(key)
+            if not absent(cells):
+                sharing.setdefault((key[0], identity(cells)), (cells, []))[1].append(key)
         for cells, keys in sharing.values():
             values = np.zeros((len(self.cases), len(outcomes)))
             for kind, y, *x in keys:
@@ -218,9 +160,8 @@ class _Translation:
                 terms[columns.term(sources[0])] = cells
             else:
                 if sources:
-                    stem = len(sources) > 1 and columns.stem(sources)
-                    name = stem or f"{spelling[sources[0]]}_{name}"
-                terms[columns.add(name, values)] = cells
+                    name = (len(sources) > 1 and stem(self.parameters, sources)) or f"{spelling[sources[0]]}_{name}"
+                terms[columns.add_own(name, values)] = cells
 
     def _one_intercept(self, means: Cells | None, shared: Cells) -> Cells | None:
         """An intercept that all outcomes share, plus factor means that are zero in one class, is a mean a class."""
@@ -230,19 +171,18 @@ class _Translation:
         fixed_threshold = self.parameters.scale.kind == "categorical" and set(shared) == {Cell(shared[0].value)}
         if fixed_threshold and len({cell.owner for cell in means}) == len(means):
             return tuple(Cell(cell.value + shared[0].value, cell.owner) for cell in means)
-        if len(set(_identity(shared))) > 1 or None in (*free, shared[0].owner) or ZERO not in means:
+        if len(set(identity(shared))) > 1 or None in (*free, shared[0].owner) or ZERO not in means:
             return None
         return tuple(Cell(a.value + b.value, a.owner or b.owner) for a, b in zip(means, shared, strict=True))
 
-    def _random(self) -> dict[str, Any]:
-        """The random effects: the factors whose variance is not fixed at 0."""
-        terms = {f: term for f, term in self.columns.terms.items() if not _absent(self.parameters["var", f])}
-        terms = dict(sorted(terms.items(), key=lambda item: item[1] != "1"))
-        entries = {f".var({_name(term)})": self.parameters["var", factor] for factor, term in terms.items()}
+    def _random(self, covaries: bool) -> dict[str, Any]:
+        terms = self.random_terms
+        entries = {f".var({term_name(term)})": self.parameters["var", factor] for factor, term in terms.items()}
         pairs = {
-            f".cov({_name(terms[a])},{_name(terms[b])})": self._covariance(a, b) for a, b in combinations(terms, 2)
+            f".cov({term_name(terms[a])},{term_name(terms[b])})": self.covariance(a, b)
+            for a, b in combinations(terms, 2)
         }
-        diagonal = bool(pairs) and all(_absent(cells) for cells, _ in pairs.values())
+        diagonal = bool(pairs) and not covaries and all(absent(cells) for cells, _ in pairs.values())
         if not diagonal:
             entries |= {suffix: cells for suffix, (cells, _) in pairs.items()}
         random = _formula(list(terms.values()))
@@ -262,16 +202,16 @@ class _Translation:
             return self._autoregression()
         if not scale.has_variance and not self.pairs:
             return {}
-        group, stem = ("dispersion", "") if scale.kind == "count" else ("residual", ".var")
+        group, kind = ("dispersion", "") if scale.kind == "count" else ("residual", ".var")
         entries = {
-            stem if self.constant else f"{stem}({self._time(j)})": self.parameters["var", y]
+            kind if self.constant else f"{kind}({self._time(j)})": self.parameters["var", y]
             for j, y in enumerate(outcomes)
         }
         pairs = [sorted(pair, key=lambda j: times[j]) for pair in self.pairs]
         implied = {}
         for i, j in pairs:
             suffix = f".cov({self._time(i)},{self._time(j)})"
-            entries[suffix], implied[suffix] = self._covariance(outcomes[i], outcomes[j])
+            entries[suffix], implied[suffix] = self.covariance(outcomes[i], outcomes[j])
         return {
             "residual_cov": "constant" if self.constant else "by_time",
             "residual_pairs": [(float(times[i]), float(times[j])) for i, j in pairs] or None,
@@ -282,7 +222,8 @@ class _Translation:
         """AR(1) residuals. Where a unit of time is very long or short, the model names their range and not ρ."""
         rho = autocorrelations(self.parameters, self.columns.times)
         with np.errstate(divide="ignore"):
-            self.values["residual.range"] = tuple(Cell(-1 / np.log(max(cell.value, 1e-300))) for cell in rho)
+            ranges = tuple(Cell(-1 / np.log(max(cell.value, 1e-300))) for cell in rho)
+        self.constraints.values[f"{self.prefix}residual.range"] = ranges
         entries = {".var": self.parameters["var", self.parameters.outcomes[0]], ".rho": rho}
         return {"residual_cov": "ar1", "residual_by_class": self._block("residual", entries, {})}
 
@@ -290,10 +231,10 @@ class _Translation:
         parameters, logits = self.parameters, self.parameters.statements.logits
         terms = {"1": tuple(parameters["mean", logit][0] for logit in logits)}
         for x in parameters.covariates:
-            if not _absent(cells := tuple(parameters["on", logit, x][0] for logit in logits)):
+            if not absent(cells := tuple(parameters["on", logit, x][0] for logit in logits)):
                 terms[self.columns.term(x)] = cells
         for term, cells in terms.items():
-            self._enter("membership", f".{_name(term)}", cells, self.each[:-1])
+            self.constraints.enter("membership", f".{term_name(term)}", cells, self.each[:-1])
         return {"membership": _formula(list(terms), bare=True)}
 
     def _family(self) -> dict[str, Any]:
@@ -311,19 +252,19 @@ class _Translation:
         if self.parameters.scale.is_inflated:
             terms = self._terms(self.columns.zero_terms, "#1") or {"1": (ZERO,) * self.classes}
             for term, cells in terms.items():
-                self._enter("zero", f".{_name(term)}", cells, self.each)
+                self._enter("zero", f".{term_name(term)}", cells, self.each)
             zero = _formula(list(terms), bare=True)
         return {"family": (NegativeBinomial if mark.startswith("nb") else Poisson)(zero)}
 
     def _distribution(self) -> dict[str, Any]:
         """The family of a continuous outcome, from DISTRIBUTION and the factors that have a skew."""
         parameters, family = self.parameters, self.settings.family
-        if any(not _absent(parameters["skew", y]) for y in parameters.outcomes):
+        if any(not absent(parameters["skew", y]) for y in parameters.outcomes):
             raise unsupported("Skew in the outcomes' residuals", "Let only the growth factors be skewed")
         skews = {term: parameters["skew", factor] for factor, term in self.columns.terms.items()}
-        skews = {term: cells for term, cells in skews.items() if not _absent(cells) and family.startswith("skew")}
+        skews = {term: cells for term, cells in skews.items() if not absent(cells) and family.startswith("skew")}
         for term, cells in skews.items():
-            self._enter("skew", f".{_name(term)}", cells, self.each)
+            self._enter("skew", f".{term_name(term)}", cells, self.each)
         heavy = family in ("t", "skew_t")
         if heavy:
             self._enter("df", "", parameters["skew", "df"], self.each)
@@ -369,7 +310,8 @@ def thresholds(parameters: Parameters, cases: pd.DataFrame) -> list[Cells]:
     if parameters.scale.kind != "categorical":
         return []
     count = cases[outcomes].melt()["value"].nunique() - 1
-    printed = len({key[1].partition("$")[2] for key in parameters.cells if key[0] == "mean"} - {""})
+    means = [key[1].partition("$") for key in parameters.cells if key[0] == "mean"]
+    printed = len({number for name, _, number in means if number and name in outcomes})
     if count != printed:
         raise mismatch(f"the outcomes have {count + 1} categories, but Mplus printed {printed} thresholds", RIGHT_DATA)
     cuts = [[parameters["mean", f"{y}${c}"] for y in outcomes] for c in range(1, count + 1)] if count > 1 else []
@@ -384,7 +326,7 @@ def thresholds(parameters: Parameters, cases: pd.DataFrame) -> list[Cells]:
 
 def require_fixed_zero_curve(parameters: Parameters) -> None:
     """The logit of an extra zero has coefficients, but no random effects or estimated time scores."""
-    factors = parameters.statements.zero_factors
+    factors = parameters.zero_factors
     if varying := [name for name in factors if set(parameters["var", name]) != {ZERO}]:
         raise unsupported(
             f"A random effect in the inflation part of a count (the variance of {in_capitals(varying)})",

@@ -254,7 +254,7 @@ def test_an_old_fit_gets_todays_warnings_about_its_data(name):
     fit = load(FAULTY / f"{name}.ggmm")
     with zipfile.ZipFile(FAULTY / f"{name}.ggmm") as source:
         saved = json.loads(source.read("ggmmdiag.json"))["warnings"]
-    assert set(fit.warnings) == {*saved, *about_data(fit.model.panel, fit.model.family)}
+    assert set(fit.warnings) == {*saved, *about_data(fit.solution.problem)}
 
 
 def test_a_sound_old_fit_opens_without_a_warning_and_leaves_no_rule_behind():

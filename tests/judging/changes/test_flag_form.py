@@ -110,6 +110,8 @@ def test_every_argument_has_a_flag_form():
 def test_every_flag_of_the_model_is_written(data):
     model = model_of(COMMAND, data)
     words = [word for change in CHANGES for word in shlex.split(as_flags(change, model).add)]
+    several = model.replace(data=data.assign(z=data["y"] ** 2, group=None), formula=["y ~ t", "z ~ t"])
+    words += shlex.split(as_flags(Change.set(between_outcomes="full", known="group"), several).add)
     written = {word[2:].partition("=")[0].replace("-", "_") for word in words if word.startswith("--")}
     assert written | {"classes"} == set(build_parser().parse_args(["check", "data.csv"]).targets["model"])
 

@@ -249,11 +249,26 @@ def test_other_data_are_refused_with_the_likely_cause(visits, plain, read, chang
         read(plain, change(visits))
 
 
+@pytest.mark.parametrize("unknown", [0.0, np.nan])
+@pytest.mark.parametrize("link", [None, "thresholds"])
+def test_prior_gives_known_classes_whose_shares_lcmm_leaves_out(visits, read, unknown, link):
+    data = visits.assign(group=np.where(visits["id"] <= 12, visits["id"] % 2 + 1, unknown))
+    if link:
+        data = data.assign(y=np.digitize(data["y"], data["y"].quantile([0.3, 0.7])))
+    options = {"link": link, "ends": (0.5, 1.0), "nodes": 30, "random": ["intercept"], "root": [0.5]} if link else {}
+    saved = lcmm_fit(data, MEANS, prior="group", **options)
+    fit = read(saved, data)
+    shares = 6 * np.log([1 / (1 + np.exp(-0.1)), 1 / (1 + np.exp(0.1))]).sum()
+    assert at_estimates(fit) == pytest.approx(saved.members["loglik"] + shares, abs=2e-3)
+    assert fit.posterior.loc[[1, 2], 2].tolist() == [1, 0]
+    assert any("class is known" in note for note in fit.warnings)
+
+
 def test_refusals_by_name(visits, plain, read, monkeypatch):
     refused = {name: Classed(plain.members, [name]) for name in ("multlcmm", "Jointlcmm", "mpjlcmm")} | {
         "externVar": Classed(plain.members, ["hlme", "externVar"]),
         'link = "beta"': Classed(plain.members | {"linktype": 1.0}, ["lcmm"]),
-        " prior is not": changed(plain, call=Call("hlme", named={"prior": "known"})),
+        "lack 'known', which prior": changed(plain, call=Call("hlme", named={"prior": "known"})),
         "pprior is not": changed(plain, call=Call("hlme", named={"pprior": ["p1", "p2"]})),
         "its best is missing": changed(plain, best=None),
         "number of its estimates": changed(plain, best=np.ones(3)),

@@ -205,12 +205,44 @@ MODELS = {
 ITEMS = RESIDUALS | rows("Intercepts", [1.0, 2.0, 1.5, 2.5, 3.0])
 FIRST = RESIDUALS | factor("I", "111", 2.0, 1.0) | factor("S", "012", 0.5, 0.3) | {("S WITH", "I"): 0.1}
 SECOND = factor("P", [], 4.0, 1.0) | rows("P |", "11", Y[3:])
-#: Models that are no growth curve of one outcome, laid out as MODELS is.
-OTHERS = {
-    "parallel processes": (
-        "i s | y1@0 y2@1 y3@2; p r | y4@0 y5@1; r@0; p WITH i@0 s@0;",
+BOTH = FIRST | SECOND | factor("R", [], 0.3, "0") | rows("R |", "01", Y[3:])
+PROCESSES = "i s | y1@0 y2@1 y3@2; p r | y4@0 y5@1; r@0;"
+LINKED = {("P WITH", "I"): 0.5, ("P WITH", "S"): -0.1}
+MIXED = rows("Means", [(0.2, 6.0), (0.5, -0.4), (4.0, 1.0), (0.3, 0.8)], "ISPR") | {("Means", "C#1"): 0.2}
+AT_ONE_TIME = rows("Residual Variances", [0.5, 0.5, 0.5, 0.8, 0.8]) | {("Y1 WITH", "Y4"): 0.2, ("Y2 WITH", "Y5"): 0.2}
+#: Parallel processes, laid out as MODELS is.
+PARALLEL = {
+    "independent": (f"{PROCESSES} p WITH i@0 s@0;", 13, BOTH),
+    "covarying": (f"{PROCESSES} i s p ON x;", 18, BOTH | LINKED | ON_X | {("P ON", "X"): -0.4}),
+    "one covariance at zero": (
+        f"{PROCESSES} p WITH s@0; i WITH s@0;",
         13,
-        FIRST | SECOND | factor("R", [], 0.3, "0") | rows("R |", "01", Y[3:]),
+        BOTH | LINKED | {("P WITH", "S"): "0", ("S WITH", "I"): "0"},
+    ),
+    "a mixture": (f"%overall% {PROCESSES} c ON x;", 21, BOTH | LINKED | MIXED | {("C#1 ON", "X"): 0.5}),
+    "a variance by class": (
+        f"%overall% {PROCESSES} %c#1% p;",
+        21,
+        BOTH | LINKED | MIXED | {("Variances", "P"): (2.0, 1.0)},
+    ),
+    "equal across processes": (
+        f"{PROCESSES} [s r] (m); y1 y4 (v);",
+        13,
+        BOTH | LINKED | {("Means", "R"): 0.5, ("Residual Variances", "Y4"): 0.5},
+    ),
+    "direct effects": (f"{PROCESSES} y1 y4 ON x;", 17, BOTH | LINKED | {("Y1 ON", "X"): 0.4, ("Y4 ON", "X"): -0.3}),
+    "residuals that covary": (
+        f"{PROCESSES} y1-y3 (1);\ny4-y5 (2);\ny1-y2 PWITH y4-y5 (3);",
+        13,
+        BOTH | LINKED | AT_ONE_TIME,
+    ),
+}
+#: Models that are no growth curves that a GrowthMixture has.
+OTHERS = {
+    "residuals that covary at one time only": (
+        f"{PROCESSES} y1 WITH y4;",
+        16,
+        BOTH | LINKED | {("Y1 WITH", "Y4"): 0.2},
     ),
     "parallel processes with one slope": (
         "i BY y1-y3@1; p BY y4-y5@1; s BY y1@0 y2@1 y3@2 y4@0 y5@1; [y1-y5@0 i s p]; p WITH i@0 s@0;",
@@ -305,7 +337,7 @@ def results(table, classes, scale=1):
 
 
 def output(name):
-    statements, count, table = (MODELS | OTHERS)[name]
+    statements, count, table = (MODELS | PARALLEL | OTHERS)[name]
     classes = max(len(value) if isinstance(value, tuple) else 1 for value in table.values())
     data, llf = simulate(table, classes)
     later = "LOGISTIC REGRESSION ODDS RATIO RESULTS", "STANDARDIZED MODEL RESULTS", "CONFIDENCE INTERVALS OF MODEL"
@@ -400,6 +432,25 @@ def test_other_kinds_of_model_are_refused_by_name(tmp_path, name, names):
         read(tmp_path, *renamed(*output(name)[:2], names))
 
 
+@pytest.mark.parametrize(
+    ("names", "outcomes"), [("y1 y2 y3 y4 y5", ("y_i", "y_p")), ("dep1 dep2 dep3 anx1 anx2", ("dep", "anx"))]
+)
+@pytest.mark.parametrize("name", PARALLEL)
+def test_parallel_processes_are_several_outcomes(tmp_path, unpolished, name, names, outcomes):
+    text, data, llf = output(name)
+    fit = read(tmp_path, *renamed(text, data, names))
+    assert (fit.llf, fit.nparams) == pytest.approx((llf, PARALLEL[name][1]), abs=1e-5)
+    assert tuple(outcome.lower() for outcome in fit.model.outcomes) == outcomes
+
+
+@pytest.mark.parametrize(
+    ("names", "reading"),
+    [("y1 y2 y3 y4 y5", "different outcomes"), ("sci7 sci8 sci9 sci10 sci11", "successive pieces")],
+)
+def test_scores_that_start_again_are_read_by_the_names_and_the_reading_is_told(tmp_path, names, reading):
+    assert any(reading in note for note in read(tmp_path, *renamed(*output("covarying")[:2], names)).warnings)
+
+
 @pytest.mark.parametrize("name", ["pieces", "pieces whose scores carry on", "basis with BY"])
 def test_growth_is_read_whatever_the_names(tmp_path, unpolished, name):
     text, data, llf = output(name)
@@ -409,8 +460,7 @@ def test_growth_is_read_whatever_the_names(tmp_path, unpolished, name):
 def test_a_second_level_is_a_piece_only_if_the_names_count_on(tmp_path):
     text, data, _ = output("pieces with two levels")
     assert any("successive pieces" in note for note in read(tmp_path, text, data).warnings)
-    with pytest.raises(gd.InputError, match="parallel processes"):
-        read(tmp_path, *renamed(text, data, "y11 y12 y13 y21 y22"))
+    assert len(read(tmp_path, *renamed(text, data, "y11 y12 y13 y21 y22")).model.outcomes) == 2
 
 
 def test_old_versions_count_the_covariates(tmp_path, unpolished):

@@ -127,7 +127,7 @@ def test_bic_is_not_compared_between_a_density_and_a_probability(mending):
         across,
         match=match_classes(before.fit, after.fit),
         change=Change.set(family="poisson"),
-        steps=tuple(StepTaken(*row, after.fit.model) for row in rows),
+        steps=tuple(StepTaken(*row, (after if place else before).fit.model) for place, row in enumerate(rows)),
     )
     assert [stage.gain for stage in wording.stages(across)] == ["", "-5.0", "new scale", "-20.0", ""]
     assert (len(mending.plot.classes().axes), len(across.plot.classes().axes)) == (1, 2)
