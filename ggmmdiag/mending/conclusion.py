@@ -81,7 +81,7 @@ def about_need(record: Record) -> str:
     if conclude(record) in ("hold", "shift", "fewer") and max(record.plausible, default=0) > max(mended, given - 1):
         most = max(record.plausible)
         sentence += f" The data also leave room for {'up to ' * (most > mended + 1)}{classes_in_words(most)}."
-    return sentence
+    return sentence + " The classes may stand in for a correlation between the outcomes." * _hides_correlation(record)
 
 
 def _by_bic(record: Record) -> str:
@@ -205,10 +205,10 @@ def cautions(record: Record) -> Iterator[str]:
         yield f"{whose} model still fails a check, so a model that fits might give other classes again."
     if fit.model.classes < given.model.classes:
         yield "That the data do not need the extra classes does not show that there are no such groups."
-    if fit.model.between_outcomes == "none" and fit.model.classes > 1 and _are_correlated(record):
+    if _hides_correlation(record):
         yield (
-            "The outcomes are correlated within classes, and the mended model takes them as independent. Its classes "
-            "may only stand in for that correlation. See whether each outcome gives them by itself."
+            "The mended model takes the outcomes as independent within a class, and its classes may only stand in for "
+            "their correlation. See whether each outcome gives them by itself."
         )
     if given.naming and not fit.naming:
         yield "The mended classes are not the ones that you named, so they go by their numbers."
@@ -236,9 +236,12 @@ def cautions(record: Record) -> Iterator[str]:
         )
 
 
-def _are_correlated(record: Record) -> bool:
-    """Whether either model is flagged for that. Extra classes can hide it in the other."""
-    return any(check.name == "between_outcomes" for each in (record.given, record.end) for check in each.serious)
+def _hides_correlation(record: Record) -> bool:
+    """Whether the mended mixture has independent outcomes, although yours let them covary or a check asked for that."""
+    if record.end.fit.model.between_outcomes != "none" or record.end.fit.model.classes == 1:
+        return False
+    flagged = (check.name for each in (record.given, record.end) for check in each.serious)
+    return record.given.fit.model.between_outcomes != "none" or "between_outcomes" in flagged
 
 
 def _about_other_models(record: Record) -> Iterator[str]:

@@ -17,6 +17,7 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import statsmodels.formula.api as smf
 
 import ggmmdiag as gd
@@ -66,6 +67,25 @@ def uneven_errors(_):
         )
         few, many = (best_of(partial(model.fit, starts=20, **ONE_CORE), 1) for model in models)
         yield Measured(f"`{argument}`: 200 visits over 20, at 300 subjects", many / few, "about 10 at most")
+
+
+def several_outcomes(_):
+    for name, between, most, against in ("independent", "none", 0.4, "mpjlcmm 300"), ("covarying", "random", 1, ""):
+        seconds = twenty_starts(model_of(f"two {name} 2"))
+        yield Timed(f'pbc, two outcomes, `"{between}"`, 2 classes, 20 starts', seconds, most, against)
+    data, rng = cohort(500, 8), np.random.default_rng(0)
+    data = data.assign(**{f"y{j}": data["y"] + rng.normal(size=len(data)) for j in range(8)})
+    few, many = (
+        twenty_starts(gd.GrowthMixture(formulas, data, subject="id", time="t", classes=2, between_outcomes="none"), 3)
+        for formulas in ([f"y{j} ~ t" for j in range(count)] for count in (2, 8))
+    )
+    yield Measured("8 independent outcomes over 2, at 500 subjects", many / few, "about 4")
+    one = model_of("pbc 2")
+    yield Measured(
+        "A list of one formula over the formula",
+        twenty_starts(one.replace(formula=[one.formula])) / twenty_starts(one),
+        "1",
+    )
 
 
 def distal(_):
@@ -145,7 +165,20 @@ def large(_):
 
 def main():
     warnings.simplefilter("ignore")
-    jobs = fits, processes, uneven_errors, distal, admissible, openmx, skew_t, mcmc, reports, remedies, blrt
+    jobs = (
+        fits,
+        processes,
+        uneven_errors,
+        several_outcomes,
+        distal,
+        admissible,
+        openmx,
+        skew_t,
+        mcmc,
+        reports,
+        remedies,
+        blrt,
+    )
     jobs += real_classes, mend, command_line
     parts, data = {part.__name__: part for part in (*jobs, compiling, large)}, pbc()
     print("| Job | Seconds | Yardsticks, or the figure | Wanted | Beside |\n|---|---|---|---|---|")

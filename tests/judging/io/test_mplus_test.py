@@ -63,7 +63,7 @@ def test_a_test_that_mplus_made():
 
     The same distribution needs none if some of the first piece's intercept is moved into its residuals.
     """
-    with pytest.raises(gd.InputError, match="the variance of SCI_09 is -1.503"):
+    with pytest.raises(gd.InputError, match=r"the variance of SCI_09 is -1\.503"):
         lsay("model_test.out")
     fit = lsay("model_test.out", admissible=True)
     assert gd.diagnose(fit, simulations=0).tests[0].statistic == pytest.approx(168.242, abs=0.5)
