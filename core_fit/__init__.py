@@ -23,7 +23,7 @@ from .data.outcome_kinds import is_whole, piles, spacing
 from .data.panel import Panel, time_label
 from .data.rows import plain_column
 from .data.survey import WEIGHT_0, Survey
-from .data.survival import Survival
+from .data.survival import Events, Survival
 from .data.ties import ConstantVisits, binary_sentence, constant_visits, unchanging_subjects
 from .families import GED, Binary, Censored, NegativeBinomial, Ordinal, Poisson, Quantile, SkewNormal, SkewT
 from .families.latent import Residuals
@@ -56,6 +56,7 @@ from .model import (
     with_origin,
     with_se,
 )
+from .parameters.table import parts_of_name
 from .problem.joint_scores import Crossed, PairTerms, joint_terms
 from .problem.joint_specification import BETWEEN_OUTCOMES, OF_OUTCOME, one_or_each, outcomes_of, without_defaults
 from .problem.ordering import read_order
@@ -63,6 +64,7 @@ from .problem.places import Lines
 from .problem.solution import Solution
 from .results.estimates import Estimates
 from .results.fit import Fit, wald_test
+from .results.hazards import ratio_tables
 from .results.hypotheses import Hypothesis, WaldTest, equations
 from .results.internals import (
     align,
@@ -76,6 +78,7 @@ from .results.internals import (
     presented_like,
     replicator,
     scores_and_covariance,
+    standard_errors_of,
     standardised_means,
 )
 from .results.joint_fit import RELATIONS, stacked

@@ -39,6 +39,7 @@ from .outcomes import (
     Description as Description,
     Distal as Distal,
     Predictors as Predictors,
+    TimeToEvent as TimeToEvent,
     contrast as contrast,
     describe as describe,
     distal as distal,
@@ -47,7 +48,14 @@ from .outcomes import (
 from .plots.chains import plot_trace as plot_trace
 from .plots.for_print import plot_classes as plot_classes
 from .pseudoclass.residuals import pseudo_classes as pseudo_classes, residuals as residuals
-from .real_classes import Gaps as Gaps, Stability as Stability, gaps as gaps, stability as stability
+from .real_classes import (
+    Dropout as Dropout,
+    Gaps as Gaps,
+    Stability as Stability,
+    dropout as dropout,
+    gaps as gaps,
+    stability as stability,
+)
 from .report import Report as Report
 from .report.side_by_side import side_by_side as side_by_side
 from .studies import Study as Study, study as study

@@ -42,6 +42,7 @@ def diagnose(
     describe: str | None = None,
     contrast: ContrastRequest | Sequence[ContrastRequest] | None = None,
     test: str | Sequence[str] | None = None,
+    dropout: bool | float | str = False,
 ) -> Report:
     """Say whether a growth mixture model fits, what is wrong with it, and what mends it.
 
@@ -70,6 +71,7 @@ def diagnose(
         describe: The columns of a baseline table, for ``gd.describe``.
         contrast: A variable for ``gd.contrast``, True to compare the classes, or a dict of its arguments; or several.
         test: Constraints for ``fit.wald_test``, or a list, of which each is tested by itself.
+        dropout: True to add the analysis of ``gd.dropout``; or its ``end``.
 
     Example:
         >>> import ggmmdiag as gd
@@ -90,10 +92,11 @@ def diagnose(
         describe=describe,
         contrast=contrast,
         test=test,
+        dropout=dropout,
     )
     if isinstance(fit, GrowthMixture):
         fit = fit.fit(seed=seed, n_jobs=n_jobs, progress=progress)
-    verdict, after = None, analyses.run(fit, float(level))
+    verdict, after = None, analyses.run(fit, float(level), seed, n_jobs)
     after.announce()
     if simulations:
         verdict = judge(

@@ -19,6 +19,7 @@ class Stream(IntEnum):
     RESAMPLES = 7  # The resamples, halves and folds of `stability`.
     ONE_CLASS_FEWER = 8  # The sets by which `mend` tests whether one more class is plausible.
     PAIRS = 9  # The simulated set beside which the subjects' means of two outcomes are shown.
+    LEAVING = 10  # When, between two visits, a subject left the study.
 
     def generator(self, seed: int, *task: int) -> np.random.Generator:
         """The stream's generator. `task` numbers a parallel task, so that the order of the work does not matter."""

@@ -33,7 +33,7 @@ from ggmmdiag.pseudoclass.binning import Binning
 from ggmmdiag.verdict.judge import judge
 
 # The classes in a parameter's name, such as [1,2] in "residual[1,2].var".
-_OWNERS = re.compile(r"^(\w+)\[[\d,]+\]")
+_OWNERS = re.compile(r"^(\w+(?:\([^()]*\))?)\[[\d,]+\]")
 # The parameters that do not describe the outcome's values, so that no transform changes their meaning.
 _WITHOUT_SCALE = ("membership", "hazard")
 _ESTIMATES = ["replication", "model", "parameter", "truth", "estimate", "se", "lower", "upper"]

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from core_fit import Fit
+from core_fit import Fit, GrowthMixture, Survival, joined
 
 _NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
@@ -25,6 +25,13 @@ def with_names(table: pd.DataFrame, fit: Fit) -> pd.DataFrame:
     words: dict[str, Any] = dict.fromkeys(["class", "other"], fit.naming.numbered) if fit.naming else {}
     words |= {"variable": fit.model.label}
     return table.assign(**{name: table[name].map(write) for name, write in words.items() if name in table})
+
+
+def event_in_words(survival: Survival, model: GrowthMixture) -> str:
+    """Such as "the event died" or "the competing events transplant and death"."""
+    if survival.causes:
+        return f"the {'competing events' if len(survival._names) > 1 else 'event'} {joined(survival._names)}"
+    return f"the event {model.label(survival.event).replace('==', '=')}"
 
 
 def capitalised(text: str) -> str:

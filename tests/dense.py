@@ -142,19 +142,24 @@ class Dense:
     def follow_up(self, growth):
         """The Cox terms, with Breslow jumps found by EM."""
         survival, first = self.model.survival, [rows[0] for rows in self.subjects.values()]
-        stop, died = (self.data.loc[first, column].to_numpy(float) for column in (survival.time, survival.event))
+        stop, status = (self.data.loc[first, column].to_numpy(float) for column in (survival.time, survival.event))
         X = self.matrix(survival.covariates or "1").loc[first]
         classes = range(1, self.model.classes + 1)
-        eta = np.column_stack([self.get("hazard", k, "") + X @ self.coefficients("hazard", k, X) for k in classes])
-        times, counts = np.unique(stop[died == 1], return_counts=True)
         entry = self.data.loc[first, survival.entry].to_numpy(float) if survival.entry else -np.inf
-        at_risk = (entry < times[:, None]) & (times[:, None] <= stop)
+
+        def of_cause(group, died, posterior):
+            eta = np.column_stack([self.get(group, k, "") + X @ self.coefficients(group, k, X) for k in classes])
+            times, counts = np.unique(stop[died], return_counts=True)
+            at_risk = (entry < times[:, None]) & (times[:, None] <= stop)
+            jumps = counts / (at_risk @ (posterior * np.exp(eta)).sum(axis=1))
+            own = np.where(died, (stop[:, None] == times) @ jumps, 1.0)
+            return died[:, None] * (np.log(own)[:, None] + eta) - (jumps @ at_risk)[:, None] * np.exp(eta)
+
+        groups = {f"hazard({name})": code for code, name in (survival.causes or {}).items()} or {"hazard": 1}
         terms = np.zeros_like(growth)
         for _ in range(300):
-            risk = (special.softmax(growth + terms, axis=1) * np.exp(eta)).sum(axis=1)
-            jumps = counts / (at_risk @ risk)
-            own = np.where(died == 1, (stop[:, None] == times) @ jumps, 1.0)
-            terms = died[:, None] * (np.log(own)[:, None] + eta) - (jumps @ at_risk)[:, None] * np.exp(eta)
+            posterior = special.softmax(growth + terms, axis=1)
+            terms = sum(of_cause(group, status == code, posterior) for group, code in groups.items())
         return terms
 
     def llf(self):

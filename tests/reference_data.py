@@ -106,6 +106,7 @@ FRAMINGHAM = {"common": "sex + age"}
 OCCASIONS = {"formula": "np.log(y) ~ 0 + C(t)", "random": "0", "residual_cov": "unstructured"}
 POISSON, CESD = {"family": "poisson", "random": "0"}, {"formula": "CESD ~ t", "random": "1"}
 BROWNIAN = {"process": "brownian"}
+COMPETING = Survival("stop", "status", causes={1: "transplant", 2: "death"})
 LIVER = {"formula": ["y ~ t", "albumin ~ t"]}
 AGEING = {"formula": ["MMSE ~ t", "CESD ~ t"], "transform": "spline", "between_outcomes": "none"}
 BY_CLASS = {"random_by_class": True, "residual_by_class": True}
@@ -143,6 +144,8 @@ MAXIMA = {
     "occasions skew-t": (restaurants, {**OCCASIONS, "family": SkewT(skew="0 + C(t)")}, -1708.8512, 19),
     "pbc survival 1": (pbc, {"survival": Survival("stop", "died")}, -2388.3288, 6),
     "pbc survival 2": (pbc, {"survival": Survival("stop", "died"), "classes": 2}, -2268.7049, 10),
+    "pbc competing 1": (pbc, {"survival": COMPETING}, -2570.1398, 6),
+    "pbc competing 2": (pbc, {"survival": COMPETING, "classes": 2}, -2434.9899, 11),
     "free times": (mplus_example, {"free_times": [2, 3], "residual_cov": "by_time"}, -3016.249, 11),
     "pbc variance": (pbc, {"variance": "t"}, -1524.2406, 7),
     "pbc brownian 1": (pbc, {"process": "brownian"}, -1443.1070, 7),

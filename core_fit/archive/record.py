@@ -63,6 +63,8 @@ def _write_value(value: Any, argument: str) -> Any:
         return options if name == argument else {"name": name, **options}
     if isinstance(value, Mapping) and argument in OF_OUTCOME:
         return {_BY_OUTCOME: {name: _write_value(one, argument) for name, one in value.items()}}
+    if isinstance(value, Mapping) and argument == "causes":  # JSON has no numbers as keys.
+        return [list(item) for item in value.items()]
     if isinstance(value, Mapping):  # Numbers by the names of parameters.
         return {name: int(item) if isinstance(item, numbers.Integral) else float(item) for name, item in value.items()}
     return value
@@ -70,6 +72,8 @@ def _write_value(value: Any, argument: str) -> Any:
 
 def _read_value(value: Any, argument: str) -> Any:
     """The value that `_write_value` wrote."""
+    if isinstance(value, list) and argument == "causes":
+        return dict(value)
     if isinstance(value, dict) and argument in OF_OUTCOME and _BY_OUTCOME in value:
         return {name: _read_value(one, argument) for name, one in value[_BY_OUTCOME].items()}
     if not isinstance(value, dict) or not (argument in OBJECTS or isinstance(value.get("name"), str)):

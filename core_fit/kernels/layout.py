@@ -24,7 +24,7 @@ Lanes = Any
 # the time since the previous visit; which free time score it has (0 for none); and which of the family's shapes.
 # The design of the variance terms follows.
 SEEN, OCCASION, GAP, FREE_TIME, SHAPE, VARIANCE_TERMS = range(6)
-# The first columns of `FollowUpPart.subjects`; the hazard design follows. HAPPENED is 1 after the event.
+# The first columns of `FollowUpPart.subjects`; the hazard design follows. HAPPENED is the cause's number, or 0.
 # A subject is at risk for the jumps of the baseline hazard after number ENTERED, up to number EXPOSURE.
 HAPPENED, ENTERED, EXPOSURE, HAZARD_TERMS = range(4)
 # What the mixture asks of a part; see PART.
@@ -179,11 +179,11 @@ class OutcomePart(NamedTuple):
 class FollowUpPart(NamedTuple):
     """The times to event of a model with survival, and their scratch space; see `kernels.follow_up`."""
 
-    first: int  # Where the hazard coefficients start in a class's entries.
+    first: int  # Where the hazard coefficients start in a class's entries. Each cause has its own in turn.
     subjects: Annotated[Array, "blocks, columns, lane"]
-    events: Annotated[Array, "jumps + 1"]  # 0, then the weighted events at each jump of the baseline hazard.
-    terms: Annotated[Array, "blocks, K, 3, lane"]  # The log-likelihood, its derivative in the log hazard, scratch.
-    baseline: Annotated[Array, "3, jumps + 1"]  # The jumps of the baseline hazard, their sums, scratch.
+    events: Annotated[Array, "causes, jumps + 1"]  # 0, then the weighted events at each time of any event.
+    terms: Annotated[Array, "blocks, K, 2 + causes, lane"]  # The log-likelihood, scratch, and each cause's derivative.
+    baseline: Annotated[Array, "causes, 3, jumps + 1"]  # The jumps of the baseline hazard, their sums, scratch.
 
 
 _values = types.float64[::1]

@@ -19,7 +19,7 @@ from ..problem.problem import Problem
 from ..problem.solution import Solution
 from ..problem.undetermined import Boundary, separations
 
-_NEVER = 0.01  # An expected number of visits.
+_NEVER = 0.01  # An expected number of visits, or of events.
 _CERTAIN = 1e-5  # The distance of a mean from an end, in SDs of the outcome, at which it counts as that end.
 _NO_GAIN = 0.01  # In the log-likelihood.
 _NO_SPREAD = 0.02  # The subjects' SDs then differ by 2%.
@@ -317,10 +317,19 @@ def _scalars(solution: Solution) -> Iterator[Boundary]:
 
 
 def _infinite_hazards(solution: Solution) -> Iterator[Boundary]:
-    for name, value in zip(solution.problem.table.names, solution.problem.params(solution.entries), strict=True):
-        if name.startswith("hazard[") and abs(value) > 12:
-            text = (
-                f"{name!r} has no finite estimate: a class has no events, or has them all before the other's. "
-                "Compare the survival curves instead, or use fewer classes."
-            )
-            yield Boundary(text, (name,))
+    """A class's hazard ratio is infinite if it has no events of a cause, or if the last class has none."""
+    problem, events = solution.problem, solution.panel.events
+    if events is None:
+        return
+    cells, named = problem.against_last[-len(events.groups) :], set[str]()
+    for j, none in zip(cells, events.had @ solution.posterior.T < _NEVER, strict=True):
+        for k in np.flatnonzero(
+            (none | none[-1] | (np.abs(solution.entries[:, j]) > 12)) & (problem.table.index[:, j] >= 0)
+        ):
+            if (name := problem.table.names[problem.table.index[k, j]]) not in named:
+                named.add(name)
+                text = (
+                    f"{name!r} has no finite estimate: a class has no events, or has them all before the other's. "
+                    "Compare the classes' curves instead, or use fewer classes."
+                )
+                yield Boundary(text, (name,))

@@ -23,7 +23,8 @@ Groups = Sequence[Sequence[int]]
 Cell = tuple[int, int]
 
 _AFTER_GROUP = re.compile(r"(?:\[(\d+(?:,\d+)*)\])?(.*)", re.DOTALL)
-_NAME = re.compile(f"([a-z]+){_AFTER_GROUP.pattern}", re.DOTALL)
+_GROUP = r"hazard\s*\([^()]*\)|[a-z]+"  # That of a competing event holds the name of its cause.
+_NAME = re.compile(f"({_GROUP}){_AFTER_GROUP.pattern}", re.DOTALL)
 # Entries of these kinds have a unit of their own, and can only equal their like.
 _UNMIXABLE = {Kind.MULTIPLIER, Kind.DECAY, Kind.RANGE, Kind.RISE, Kind.DEGREES, Kind.SHAPE, Kind.SPREAD, Kind.SHARE}
 
@@ -253,6 +254,16 @@ class TableBuilder:
         return cells
 
 
+def parts_of_name(name: str) -> tuple[str, str, str]:
+    """A parameter's group, the classes in its brackets, and the rest.
+
+    Example:
+        >>> parts_of_name("random[1,2].var(t)"), parts_of_name("hazard(death)[1]")
+        (('random', '1,2', '.var(t)'), ('hazard(death)', '1', ''))
+    """
+    return re.findall(rf"({_GROUP})(?:\[([\d, ]+)\])?(.*)", name, re.DOTALL)[0]
+
+
 def names_a_class(name: str) -> bool:
     """Whether a parameter's name singles out classes."""
     parts = _NAME.fullmatch(compact(name))
@@ -262,7 +273,8 @@ def names_a_class(name: str) -> bool:
 def is_relative(name: str) -> bool:
     """Whether the named parameter compares a class with the last one."""
     parts = _NAME.fullmatch(compact(name))
-    return bool(parts and (parts[1] == "membership" or parts[1] + parts[3] in ("hazard", "random.scale")))
+    group = parts[1].partition("(")[0] if parts else ""
+    return bool(parts and (group == "membership" or group + parts[3] in ("hazard", "random.scale")))
 
 
 def renumbered(name: str, number: Mapping[int, int]) -> str:
@@ -271,7 +283,7 @@ def renumbered(name: str, number: Mapping[int, int]) -> str:
     def brackets(found: re.Match[str]) -> str:
         return f"{found[1]}[{','.join(map(str, sorted(number[int(k)] for k in found[2].split(','))))}]"
 
-    return re.sub(r"^(\s*[a-z]+)\s*\[([\d,\s]+)\]", brackets, name)
+    return re.sub(rf"^(\s*(?:{_GROUP}))\s*\[([\d,\s]+)\]", brackets, name)
 
 
 def compact(name: str) -> str:

@@ -30,7 +30,7 @@ def simulated_frame(solution: Solution, rng: np.random.Generator) -> pd.DataFram
         write_outcome(frame, panel, sample.y)
     if events := sample.panel.events:
         frame[events.source.time] = events.time[panel.owner]
-        frame[events.source.event] = events.happened[panel.owner].astype(int)
+        frame[events.source.event] = events.codes[panel.owner]
     frame["true_class"] = labels[panel.owner] + 1
     return frame.iloc[np.argsort(panel.source_rows)]
 

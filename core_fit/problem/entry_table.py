@@ -90,8 +90,10 @@ def add_membership_and_hazard(builder: TableBuilder, panel: Panel) -> tuple[int,
     """Add the entries that belong to no outcome, and return where the two kinds begin."""
     each, together = (sharing_groups(differ, builder.classes) for differ in (True, False))
     membership = builder.add(coefficients("membership", panel.membership.terms), each[:-1])
-    hazard = builder.add([Entry("hazard", "")] if panel.events else [], each[:-1])
-    builder.add(coefficients("hazard", panel.events.design.terms[1:] if panel.events else ()), together)
+    hazard, events = len(builder.entries), panel.events
+    for group in events.groups if events else ():
+        builder.add([Entry(group, "")], each[:-1])
+        builder.add(coefficients(group, events.design.terms[1:] if events else ()), together)
     return membership, hazard
 
 

@@ -51,7 +51,7 @@ def places_of(problems: Sequence[Problem], panel: JointPanel, between: str) -> P
     scale = used + len(owner) * (len(owner) + 1) // 2
     membership = scale + covary + len(pairs)
     hazard = membership + len(panel.membership.terms)
-    end = hazard + (len(panel.events.design.terms) if panel.events else 0)
+    end = hazard + (len(panel.events.groups) * len(panel.events.design.terms) if panel.events else 0)
     at = Segments._make([0, used, scale, scale + covary, *[membership] * 6, hazard, end, end])
 
     errors = np.diag([one.residual for one in each])[: count * bool(pairs)]

@@ -59,6 +59,6 @@ class Likelihood:
         return (weighted / self.problem.panel.survey.weights).T
 
     def baseline(self, entries: np.ndarray) -> np.ndarray:
-        """(jumps + 1,) with survival: the cumulative baseline hazard that is best at these entries."""
+        """(causes, jumps + 1) with survival: the cumulative baseline hazards that are best at these entries."""
         self.joint(entries)
-        return self.parts[-1].record.baseline[1]
+        return self.parts[-1].record.baseline[:, 1]

@@ -38,7 +38,7 @@ def permute(
             there, back = (np.eye(one.at.end),) * 2 if in_terms else (one.basis, one.inverse)
             level = (result[..., -1:, cells] @ back[j])[..., None]
             result[..., cells] -= level / one.level_move[j] * (there @ one.level_move)
-    logits = slice(problem.at.membership, min(problem.at.hazard + 1, problem.at.time))  # With the log hazard.
+    logits = problem.against_last
     result[..., logits] -= result[..., -1:, logits]
     for j, cells in problem.scaled_cells.items():
         scale = np.maximum(result[..., -1:, [j]], 1e-8)
@@ -150,8 +150,7 @@ def renumbered_arguments(problem: Problem, order: np.ndarray) -> dict[str, Any]:
 
 def _from_the_last_class(problem: Problem, order: np.ndarray) -> tuple[dict[str, float], list[tuple[str, ...]]]:
     """`fix` and `equal` for the entries that are measured from the last class."""
-    table, at = problem.table, problem.at
-    relative = [*range(at.membership, min(at.hazard + 1, at.time)), *problem.proportions]
+    table, relative = problem.table, [*problem.against_last, *problem.proportions]
     fix, equal = {}, []
     for j in relative:
         index, values = table.index[order, j], table.constant[order, j]

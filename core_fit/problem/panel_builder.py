@@ -189,13 +189,7 @@ def _outcome(term: Term, frame: pd.DataFrame, subject: str) -> tuple[np.ndarray,
 
 def _events(survival: Survival, terms: list[Term], rows: Rows) -> Events:
     subjects = rows.first
-    events = Events.read(survival, subjects, Design.build(terms, subjects, "survival"))
-    if not events.happened.any():
-        raise InputError(
-            f"The event column {survival.event!r} has no events: it is 0 for every subject. Code events as 1, "
-            "or leave survival out."
-        )
-    return events
+    return Events.read(survival, subjects, Design.build(terms, subjects, "survival")).with_every_cause()
 
 
 def _free_times(panel: Panel, spec: Specification) -> FreeTimes:

@@ -327,12 +327,13 @@ class FollowUp:
     def of(cls, panel: Panel, packing: Packing) -> "FollowUp | None":
         if (events := panel.events) is None:
             return None
-        columns = np.vstack([events.happened, events.entered, events.exposure, *events.design.scaled.T])
-        weighted = np.bincount(events.exposure, panel.survey.weights * events.happened, len(events.counts))
-        return cls(packing.subjects(columns), weighted)
+        columns = np.vstack([events.cause, events.entered, events.exposure, *events.design.scaled.T])
+        return cls(packing.subjects(columns), events.by_time(panel.survey.weights))
 
     def workspace(self, classes: int, at: Segments) -> Workspace[FollowUpPart]:
-        sizes = {"blocks": len(self.subjects), "K": classes, "jumps + 1": len(self.events)}
+        causes, jumps = self.events.shape
+        sizes = {"blocks": len(self.subjects), "K": classes, "jumps + 1": jumps}
+        sizes |= {"causes": causes, "2 + causes": 2 + causes}
         return Workspace(follow_up, allocate(FollowUpPart, sizes, first=at.hazard, **vars(self)))
 
     def with_values(self, y: np.ndarray) -> "FollowUp":

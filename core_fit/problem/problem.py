@@ -321,7 +321,14 @@ class Problem:
         """Of the membership and the hazard coefficients."""
         hazard = getattr(self.panel.events.design, direction).copy() if self.panel.events else np.eye(0)
         hazard[:1, 1:] = 0.0  # The baseline hazard takes up the means of the covariates.
-        return block_diag(getattr(self.panel.membership, direction), hazard)
+        causes = len(self.panel.events.groups) if self.panel.events else 0
+        return block_diag(getattr(self.panel.membership, direction), *[hazard] * causes)
+
+    @property
+    def against_last(self) -> list[int]:
+        """The entries that are 0 in the last class: the membership coefficients, and the classes' log hazards."""
+        at, events = self.at, self.panel.events
+        return [*range(at.membership, at.hazard), *range(at.hazard, at.time, len(events.design.terms) if events else 1)]
 
     @cached_property
     def units(self) -> np.ndarray:

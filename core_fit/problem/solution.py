@@ -136,7 +136,7 @@ class Solution:
 
     @cached_property
     def baseline(self) -> np.ndarray:
-        """With survival: (jumps + 1,) the cumulative baseline hazard, 0 and then its value at each time of an event."""
+        """With survival: (causes, jumps + 1) the cumulative baseline hazards, 0 and then at each time of an event."""
         return self.likelihood().baseline(self.entries)
 
     @property
@@ -181,9 +181,9 @@ class Solution:
         return self.design("random") @ self.panel.random.basis
 
     def hazard_ratios(self) -> np.ndarray:
-        """With survival: (K, n) each subject's hazard in each class, relative to the baseline."""
+        """With survival: (causes, K, n) each subject's hazard in each class, relative to the baseline."""
         assert self.panel.events is not None
-        return np.exp(self.part("hazard") @ self.panel.events.design.scaled.T)
+        return np.exp(self.panel.events.log_risks(self.part("hazard")))
 
     def location(self) -> np.ndarray:
         """(K, N) each class's curve, μ."""
@@ -406,7 +406,7 @@ class Solution:
 
     def _fingerprint(self) -> np.ndarray:
         events, known = self.panel.events, self.problem.known
-        parts = [events.counts, np.sort(events.exposure - events.entered)] if events else []
+        parts = [*events.counts, np.sort(events.exposure - events.entered)] if events else []
         parts += [] if known is None else [np.sort(np.trim_zeros(known.sum(axis=1), "b"))]
         for one in sorted(self.alone(), key=lambda one: one.panel.outcome.terms):
             sums = np.bincount(one.panel.owner, one.y)
@@ -441,7 +441,7 @@ class Solution:
         y, events = self.simulate_in(labels, rng), self.panel.events
         if events is None:
             return replace(self, y=y), labels
-        log_risks = np.einsum("nj,nj->n", self.part("hazard")[labels], events.design.scaled)
+        log_risks = events.log_risks(self.part("hazard"))[:, labels, np.arange(len(labels))]
         return self._with_follow_up(draw_follow_up(events, self.baseline, log_risks, rng), y), labels
 
     def resample(self, rng: np.random.Generator) -> "Solution":

@@ -181,18 +181,21 @@ def _unbounded_logits(solution: Solution, possible: np.ndarray) -> tuple[str, ..
 def _of_events(solution: Solution) -> Iterator[Boundary]:
     events, table = solution.panel.events, solution.problem.table
     assert events is not None
-    design, index = events.design, table.index[0, solution.problem.part("hazard")]
-    covariates = np.arange(len(index)) > 0  # The first term is the class's; the baseline hazard frees it too.
-    free, named = (index >= 0) | ~covariates, set[str]()
-    if not unseen_directions(design, free, events.happened > 0).size:
-        return
-    for _, codes, labels in categories_of(design, solution.panel.rows.first):
-        for code in np.setdiff1d(codes, codes[events.happened > 0]):
-            moved = terms_moved(design, unseen_directions(design, free, codes != code)) & free & covariates
-            if names := tuple(table.names[i] for i in index[moved] if table.names[i] not in named):
-                named.update(names)
-                text = (
-                    f"There is no event among the {plural((codes == code).sum(), 'subject')} with {labels[code]}, "
-                    f"and so no finite estimate of {listing(names, 6)}. Merge that category with another."
-                )
-                yield Boundary(text, names)
+    design, named = events.design, set[str]()
+    covariates = np.arange(len(design.terms)) > 0  # The first term is the class's; the baseline hazard frees it too.
+    places = table.index[0, solution.problem.part("hazard")].reshape(len(events.groups), -1)
+    for index, had, words in zip(places, events.had > 0, events.in_words, strict=True):
+        free = (index >= 0) | ~covariates
+        if not unseen_directions(design, free, had).size:
+            continue
+        for _, codes, labels in categories_of(design, solution.panel.rows.first):
+            for code in np.setdiff1d(codes, codes[had]):
+                moved = terms_moved(design, unseen_directions(design, free, codes != code)) & free & covariates
+                if names := tuple(table.names[i] for i in index[moved] if table.names[i] not in named):
+                    named.update(names)
+                    text = (
+                        f"There is no {words} among the {plural((codes == code).sum(), 'subject')} with "
+                        f"{labels[code]}, and so no finite estimate of {listing(names, 6)}. Merge that category with "
+                        "another."
+                    )
+                    yield Boundary(text, names)

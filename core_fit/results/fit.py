@@ -40,6 +40,7 @@ from ..problem.solution import Solution
 from ..problem.undetermined import Absence, absences_of
 from .estimates import Estimates
 from .fit_warnings import about_data, about_missing_mean, about_new_subjects, reworded, visits_beyond
+from .hazards import ratio_tables
 from .hypotheses import Constraints, Hypothesis, WaldTest
 from .naming import ClassNames, checked_labels
 from .summary import Summary, classes_table, paragraph
@@ -248,6 +249,28 @@ class Fit(ABC):
         """
         return self._estimates().table(self._names)["pvalue"]
 
+    @property
+    def hazard_ratios(self) -> pd.DataFrame | None:
+        """With survival, each class's hazard over the last one's: `estimate`, 95% `lower` and `upper`, and `pvalue`.
+
+        The index is the class, after any cause. A ratio of 0 or infinity is NaN. Without survival, this is None.
+        """
+        return ratios[0] if (ratios := self._hazard_ratios()) else None
+
+    @property
+    def covariate_ratios(self) -> pd.DataFrame | None:
+        """Likewise the hazard ratio for one unit of each term of the survival model's `covariates`."""
+        return ratios[1] if (ratios := self._hazard_ratios()) else None
+
+    def _hazard_ratios(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+        problem, events = self.solution.problem, self.solution.panel.events
+        if events is None:
+            return None
+        index, fixed = (part[:, problem.part("hazard")] for part in (problem.table.index, problem.table.constant))
+        free = self._estimates().without(self.params.index.isin(self.at_bound))
+        cells = free.combined(np.eye(self.nparams + 1)[index.ravel(), :-1])
+        return ratio_tables(replace(cells, values=cells.values + fixed.ravel()), events)
+
     def _estimates(self, kind: str | None = None) -> Estimates:
         """`params` with their joint uncertainty."""
         return Estimates(self.params.to_numpy(), self.cov_params(kind).to_numpy())
@@ -385,10 +408,9 @@ class Fit(ABC):
             *(f"Left out: {count:,} rows with {why}" for why, count in self.dropped["reason"].value_counts().items()),
         ]
         if events:
-            count = int(events.happened.sum())
-            heading.insert(
-                len(self._heading()), f"Joint survival: {count:,} events; hazard parameters are log hazard ratios"
-            )
+            counts = ", ".join(f"{name} {had.sum():,.0f}" for name, had in zip(events.names, events.had, strict=True))
+            count = f"{events.happened.sum():,.0f} events" + f" ({counts})" * bool(events.source.causes)
+            heading.insert(len(self._heading()), f"Joint survival: {count}; hazard parameters are log hazard ratios")
         if (known := self.solution.problem.known) is not None:
             heading.insert(
                 len(self._heading()), f"The class is known for {plural(known.sum(), 'subject')} ({model.known})"

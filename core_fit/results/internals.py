@@ -29,6 +29,7 @@ from .ml_fit import MLFit
 if TYPE_CHECKING:
     from ..model import GrowthMixture
 
+_ONE_SD = 0.6827  # The level of an interval that reaches one standard error each way.
 _MOST_DRAWS = 4000
 
 
@@ -98,6 +99,14 @@ def influence(fit: Fit, function: Callable[[Solution], np.ndarray]) -> np.ndarra
         covariance = _covariance_of(fit._thinned(_MOST_DRAWS), curvature)
     slopes = curvature.jacobian(lambda entries: function(replace(solution, entries=entries)))
     return curvature.scores @ (covariance @ slopes.T)
+
+
+def standard_errors_of(fit: Fit, function: Callable[[Solution], np.ndarray]) -> np.ndarray:
+    """(m,) of m smooth functions of the parameters, from the fit's own covariance. Given values have none."""
+    if not is_estimated(fit):
+        return np.zeros(len(function(fit.solution)))
+    _, lower, upper = fit._interval(lambda entries: function(replace(fit.solution, entries=entries)), _ONE_SD)
+    return (upper - lower) / 2
 
 
 def _covariance_of(draws: np.ndarray, curvature: Curvature) -> np.ndarray:

@@ -138,7 +138,8 @@ def _family(flag: str, family: Any) -> _Flags:
 
 def _survival(flag: str, survival: Any) -> _Flags:
     covariates, entry = _one(f"{flag}-covariates", survival.covariates), _one(f"{flag}-entry", survival.entry)
-    return [[flag, survival.time, survival.event], *covariates, *entry]
+    causes = [[f"{flag}-causes", f"{code}={name}"] for code, name in (survival.causes or {}).items()]
+    return [[flag, survival.time, survival.event], *covariates, *entry, *causes]
 
 
 def _transform(flag: str, transform: BoxCox | Spline) -> _Flags:

@@ -8,6 +8,7 @@ points to are described in `causes.CAUSES`.
 from core_fit import GrowthMixture
 from ggmmdiag.checks.base import Check, Effect, Proposal, kind_of
 from ggmmdiag.checks.evidence import Evidence
+from ggmmdiag.checks.hazards import ProportionalHazards
 from ggmmdiag.checks.means import Mean, OmittedCovariate
 from ggmmdiag.checks.several import BetweenOutcomes, OfOutcome
 from ggmmdiag.checks.shapes import Level1Skew, Level1Tails, Level2Skew, Level2Tails
@@ -42,6 +43,7 @@ CHECKS: tuple[type[Check], ...] = (
     Level2Tails,
     FloorCeiling,
     OmittedCovariate,
+    ProportionalHazards,
 )
 
 __all__ = ["CHECKS", "Check", "Effect", "Evidence", "Proposal", "checks_for", "kind_of", "title_of"]
@@ -60,6 +62,7 @@ def checks_for(model: GrowthMixture, binning: Binning) -> list[Check]:
     if len(model.outcomes) > 1:
         each = map(checks_for, model.by_outcome.values(), binning.outcomes)
         own = [OfOutcome(check, model, binning, place) for place, checks in enumerate(each) for check in checks]
-        return [*own, BetweenOutcomes(model, binning)]
+        of_all = BetweenOutcomes(model, binning), ProportionalHazards(model, binning)
+        return [*own, *(check for check in of_all if check.applies())]
     suited = (kind(model, binning) for kind in CHECKS if model.family.outcome in kind.outcomes)
     return [check for check in suited if check.applies()]

@@ -361,6 +361,16 @@ CAUSES = {
         hidden_by_classes=True,
         mimicked_by_classes=True,
     ),
+    "hazards": Cause(
+        "The classes' hazards are not proportional",
+        "The model gives each class one hazard ratio for the whole follow-up, but the ratio changes with time. That "
+        "one number is then an average, and the fitted curves are wrong at some times.",
+        "Report the classes' Kaplan–Meier curves or their ratios by period, in place of one ratio. Or end the "
+        "follow-up before the ratio changes. To keep the event from shaping the classes, fit without survival.",
+        "Hazards that cross (gallery/misfits/plot_27_crossing_hazards.py)",
+        check="proportional_hazards",
+        figures=("hazards", "survival"),
+    ),
     "classes": Cause(
         "A class may be missing",
         "Within a class, the subjects do not look like one group.",

@@ -85,8 +85,10 @@ def _assembled(given: dict[str, Any]) -> dict[str, Any]:
         given["transform"] = _transform(given.get("transform"), chosen)
     if "survival" in given:
         covariates, entry = given.pop("survival_covariates", None), given.pop("survival_entry", None)
-        given["survival"] = Survival(given["survival"][0], given["survival"][1], covariates, entry)
-    for name in "covariates", "entry":
+        given["survival"] = Survival(
+            given["survival"][0], given["survival"][1], covariates, entry, given.pop("survival_causes", None)
+        )
+    for name in "covariates", "entry", "causes":
         if f"survival_{name}" in given:
             raise InputError(f"--survival-{name} needs an event to predict. Add --survival TIME EVENT.")
     return given
@@ -102,7 +104,7 @@ def further_analyses(args: argparse.Namespace) -> dict[str, Any]:
         variable, _, values = (word or "").partition("=")
         listed = [value.strip() for value in values.split(",")] if values else None
         contrasts.append({"variable": variable or None, "values": listed, "times": flags.get("contrast_at")})
-    names = "distal", "predictors", "distal_data", "describe", "test"
+    names = "distal", "predictors", "distal_data", "describe", "test", "dropout"
     return {name: flags.get(name) for name in names} | {"contrast": contrasts}
 
 
@@ -177,7 +179,17 @@ def _priors(text: str) -> Priors:
 
 
 # The flags whose words need more work to become an argument.
+def _causes(words: list[str]) -> dict[int, str]:
+    pairs = [word.partition("=") for word in words]
+    if not all(code.strip().lstrip("-").isdecimal() and name for code, _, name in pairs):
+        raise InputError(
+            f"--survival-causes {' '.join(words)} cannot be used. Give codes and names: 1=transplant 2=death."
+        )
+    return {int(code): name for code, _, name in pairs}
+
+
 _ASSEMBLE: dict[str, Callable[[Any], object]] = {
+    "survival_causes": _causes,
     "random_by_class": _sharing,
     "residual_by_class": _sharing,
     "times": _visit_times,

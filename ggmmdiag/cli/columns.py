@@ -15,6 +15,7 @@ from ggmmdiag.io.tables.assembly import positions
 from ggmmdiag.io.tables.cells import is_number
 
 _COLUMNS = ("time", "subject", "by", "survival_entry", "exposure", "weights", "cluster", "strata", "known")
+_ENDS = "dropout", "end"  # Each is a column or a time.
 _FORMULAS = ("formula", "common", "random", "membership", "skew", "zero", "variance", "survival_covariates")
 # A name in backticks, in Q("...") or bare; not a string, a function, a keyword argument or a part of a dotted name.
 _NAME = re.compile(
@@ -32,6 +33,7 @@ def read_data(path: str, table: dict[str, Any], flags: dict[str, Any]) -> pd.Dat
     terms = [name for one in each for flag in _FORMULAS for text in _each(one.get(flag)) for name in _names(text)]
     terms += related_columns(flags)
     plain = [one[flag] for one in each for flag in _COLUMNS if flag in one] + flags.get("survival", [])
+    plain += [flags[flag] for flag in _ENDS if isinstance(flags.get(flag), str)]
     made: list[str] = []
     wide = {[*_names(side), "y"][0]: own["wide"] for side, own in zip(sides, each[1:], strict=False) if "wide" in own}
     if "wide" in table or wide:
@@ -192,7 +194,7 @@ def _respell(flags: dict[str, Any], spelling: dict[str, str]) -> None:
     for flag in flags.keys() & {*_FORMULAS, "predictors", "describe", "distal"}:
         formulas = [_NAME.sub(respelled, formula) for formula in _each(flags[flag])]
         flags[flag] = formulas[0] if isinstance(flags[flag], str) else formulas
-    for flag in flags.keys() & _COLUMNS:
+    for flag in flags.keys() & {*_COLUMNS, *_ENDS}:
         flags[flag] = spelling.get(flags[flag], flags[flag])
     if "survival" in flags:
         flags["survival"] = [spelling.get(name, name) for name in flags["survival"]]

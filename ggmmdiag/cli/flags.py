@@ -14,6 +14,8 @@ from ggmmdiag.cli.by_outcome import outcome_in, set_outcomes_apart
 from ggmmdiag.cli.streams import say, show
 from ggmmdiag.families import FAMILIES
 
+_END = "the time of the last planned visit, or a column with each subject's (default: from the data)"
+
 
 class _Parser(argparse.ArgumentParser):
     """A parser that takes -1e3 for a value, and reports an error in one line without the whole usage."""
@@ -38,7 +40,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     commands = parser.add_subparsers(dest="command", required=True, title="commands")
     demo = commands.add_parser("demo", help="fit and report on World Bank fertility data", allow_abbrev=False)
-    check, mend, stability = (
+    check, mend, stability, dropout = (
         commands.add_parser(
             name,
             help=purpose,
@@ -54,6 +56,7 @@ def build_parser() -> argparse.ArgumentParser:
             ("check", "fit and report on your own data"),
             ("mend", "find a model that fits, and say whether the classes are needed, separate and stable"),
             ("stability", "say whether the classes come back in resamples and in separate halves"),
+            ("dropout", "say who leaves, and whether the classes survive other assumptions about that"),
         )
     )
     compare = commands.add_parser(
@@ -79,10 +82,10 @@ def build_parser() -> argparse.ArgumentParser:
         command.add_argument(
             "files", metavar="FILE", nargs="*", help=f"{tables}; or saved fits, or fits of Mplus or lcmm"
         )
-    for command in (check, mend, stability, compare, blrt):
+    for command in (check, mend, stability, dropout, compare, blrt):
         _add_model(command, several=command in (compare, blrt))
         _add_table(command)
-    for command in (check, mend, stability):
+    for command in (check, mend, stability, dropout):
         command.add_argument("file", metavar="FILE", help=f"{tables}; or a fit of Mplus or lcmm; or a saved fit")
         command.set_defaults(mend=command is mend)
         add = _flags(command, "mplus", "Mplus output or lcmm fit")
@@ -101,8 +104,11 @@ def build_parser() -> argparse.ArgumentParser:
         _add_report_output(command, mending=command is mend)
     _add_fitting(stability)
     _flags(stability, "stability", "stability")("--resamples", "N", "the number of resamples (default: 100)", type=int)
-    _add_running(stability)
-    _add_output(stability, "the plot (.png, .svg, .pdf), the numbers (.json, .txt) or both (.html)")
+    _add_fitting(dropout)
+    _flags(dropout, "dropout", "dropout")("--end", "END", _END, type=_time_or_column)
+    for command in (stability, dropout):
+        _add_running(command)
+        _add_output(command, "the plot (.png, .svg, .pdf), the numbers (.json, .txt) or both (.html)")
     _add_fitting(compare)
     _flags(compare, "compare", "choosing")(
         "--criterion", "NAME", "bic (default), aic, sabic or icl; with MCMC, dic (default), waic or loo"
@@ -205,6 +211,8 @@ def _add_model(parser: argparse.ArgumentParser, several: bool) -> None:
     add("--survival", ("TIME", "EVENT"), "columns of a time to event, and of 1 for an event or 0 for none", nargs=2)
     add("--survival-covariates", "TERMS", 'subject-level terms of the hazard: "age + sex"')
     add("--survival-entry", "COLUMN", "when each subject came under observation, on the scale of the time to event")
+    causes = "for competing events, the name of each code in the event's column: 1=transplant 2=death"
+    add("--survival-causes", "CODE=NAME", causes, nargs="+", action="extend")
     add("--between-outcomes", "KIND", "what covaries among several outcomes: none, random (effects) or full")
     add("--known", "COLUMN", "the number of each subject's class, where it is known")
     add("--weights", "COLUMN", "each subject's sampling weight")
@@ -274,11 +282,21 @@ def _add_diagnostics(parser: argparse.ArgumentParser, mending: bool) -> None:
     add("--level", "ALPHA", "the significance level (default: 0.05)", type=float)
 
 
+def _time_or_column(word: str) -> float | str:
+    try:
+        return float(word)
+    except ValueError:
+        return word
+
+
 def _add_after_classes(parser: argparse.ArgumentParser) -> None:
     add = _flags(parser, "after", "after the classes")
     order = "renumber the classes: with 2 3 1, class 2 becomes the first and class 1 the last, the reference"
     add("--reorder", "CLASS", order, type=int, nargs="+")
-    add("--distal", "FORMULA", 'a later outcome: arrest, or "arrest ~ arm"; repeat for another', action="append")
+    later = 'a later outcome: arrest, "arrest ~ arm", or "Surv(stop, died) ~ age"; repeat for another'
+    add("--distal", "FORMULA", later, action="append")
+    leaving = f"fit again under other assumptions about those who leave. END is {_END}"
+    add("--dropout", "END", leaving, nargs="?", const=True, type=_time_or_column)
     add("--predictors", "TERMS", 'subject-level terms that may predict the class, in three steps: "sex + age"')
     add("--distal-data", "FILE", "a table with further columns for --distal, --predictors and --describe")
 

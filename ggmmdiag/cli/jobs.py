@@ -43,18 +43,19 @@ from ggmmdiag.mending import Mending
 from ggmmdiag.mending.result import for_command
 from ggmmdiag.mending.run import check_mend_options, mend
 from ggmmdiag.mending.text import on_one_screen
-from ggmmdiag.real_classes import Stability, gaps, stability
+from ggmmdiag.real_classes import Dropout, Stability, dropout, gaps, stability
 from ggmmdiag.report.after_classes import Analyses
 from ggmmdiag.report.export import as_csv
 from ggmmdiag.report.report import REPORT_ENDINGS, Report, asked_by
 from ggmmdiag.report.text import one_screen, wrapped
+from ggmmdiag.tables.retention import Leaving
 
 
 def run_job(args: argparse.Namespace) -> int:
     """Run the parsed command and return its exit status. Bad input is reported in one line, with status 2."""
     try:
         set_words_apart(vars(args), is_table="formula" in args or "wide" in args)
-        jobs = {"compare": run_compare, "blrt": run_blrt, "stability": _stability}
+        jobs = {"compare": run_compare, "blrt": run_blrt, "stability": _stability, "dropout": _dropout}
         return (jobs.get(args.command) or (_mend if args.mend else _check))(args)
     except InputError as error:
         say(f"ggmmdiag: error: {in_flags(str(error))}")
@@ -146,7 +147,7 @@ def _write(args: argparse.Namespace, result: Report | Mending, outputs: list[Pat
 
 def _save(args: argparse.Namespace, fit: Fit) -> Path:
     """Save the fit, with the columns that the same flags would need again."""
-    named = [vars(args).get("by"), *related_columns(vars(args))]
+    named = [vars(args).get("by"), vars(args).get("dropout"), *related_columns(vars(args))]
     return fit.save(args.save, [name for name in fit.model.data if name in named])
 
 
@@ -204,4 +205,14 @@ def _stability(args: argparse.Namespace) -> int:
         say(f"The stability is in {result.save(output)}")
     separate = f"\n\n{wrapped(gaps(fit, seed=result.seed).sentence)}" if fit.model.classes > 1 else ""
     show(result.to_json() if args.json else f"{result}{separate}")
+    return 0
+
+
+def _dropout(args: argparse.Namespace) -> int:
+    outputs = checked_outputs(args, Dropout._NAMES[0], Dropout._ENDINGS)
+    fit, _ = _fit_and_command(args, lambda model: Leaving.of(model, vars(args).get("end")))
+    result = dropout(fit, **options(args, "dropout"), **options(args, "run"))
+    for output in outputs:
+        say(f"The analysis of dropout is in {result.save(output)}")
+    show(result.to_json() if args.json else in_flags(str(result)))
     return 0

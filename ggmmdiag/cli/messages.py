@@ -41,6 +41,8 @@ _PHRASES = {
     r"\b(with|as) (missing|data)=(?=\.|$)": r"\1 --\2",
     r"again with draws=(\d+)": r"again with --draws-per-chain \1",
     r"(?:survival=)?gd\.Survival\(\.\.\.\)": "--survival TIME EVENT",
+    r"with causes=\.": "with --survival-causes.",
+    r"with\s+end=\.": "with --end, or after --dropout.",
     r"gd\.BoxCox\(\.\.\.\) or gd\.Spline\(\.\.\.\)": "--transform-power, --transform-shift or --transform-knots",
     r"^times( cannot be used.*) Give data with": r"--predict-at\1 Leave it out. Or in Python, give data with",
     r"compare the two with blrt": "compare the two with ggmmdiag blrt",

@@ -57,6 +57,7 @@ def mend(
     describe: str | None = None,
     contrast: ContrastRequest | Sequence[ContrastRequest] | None = None,
     test: str | Sequence[str] | None = None,
+    dropout: bool | float | str = False,
 ) -> Mending:
     """Find a model that fits, and say whether the classes are needed, separate and stable.
 
@@ -73,8 +74,8 @@ def mend(
         seed: The same data and seed give the same result.
         n_jobs: The number of cores, as in ``GrowthMixture.fit``. It does not change the result.
         progress: Whether to show progress. By default it shows once the work has lasted two seconds.
-        distal, predictors, distal_data, describe, contrast, test: As in ``diagnose``. Both reports get them, each for
-            its own classes.
+        distal, predictors, distal_data, describe, contrast, test, dropout: As in ``diagnose``. Both reports get them,
+            each for its own classes.
 
     Example:
         >>> import ggmmdiag as gd
@@ -88,7 +89,7 @@ def mend(
     kept, steps = check_mend_options(model, keep, steps, simulations, resamples, draws=draws, by=by, level=level)
     seed = check_seed(seed)
     check_jobs(n_jobs)
-    analyses = Analyses.checked(model, distal, predictors, distal_data, describe, contrast, test)
+    analyses = Analyses.checked(model, distal, predictors, distal_data, describe, contrast, test, dropout)
     if isinstance(fit, GrowthMixture):
         fit = fit.fit(seed=seed, n_jobs=n_jobs, progress=progress)
     with stages("Checking your model", progress) as bar:
@@ -145,9 +146,8 @@ def _gather(record: Record, settings: Settings, draws: int, analyses: Analyses, 
     def report(fit: Fit, verdict: Verdict) -> Report:
         sample = Sample.draw(fit.solution, verdict.calibration.evidence.binning, int(draws), settings.seed)
         own = second if fit is given.fit else None
-        return Report.of(
-            fit, settings.level, settings.seed, sample, verdict, None, analyses.run(fit, settings.level), own
-        )
+        after = analyses.run(fit, settings.level, settings.seed, settings.n_jobs)
+        return Report.of(fit, settings.level, settings.seed, sample, verdict, None, after, own)
 
     given, end = record.given, record.end
     original = report(given.fit, given.verdict)

@@ -4,7 +4,8 @@
 first step, and each subject's likeliest class the second. The third relates those classes to other variables, and
 corrects for the subjects that the second step put in a wrong class.
 
-`variables` reads the subjects' columns, and `classification` is the second step. `regression` solves the third.
+`variables` reads the subjects' columns, and `classification` is the second step. `regression` solves the third,
+and `cox` that of a time to event.
 `cautions`, `curves`, `inference` and `three_step` give the warnings, figures and text.
 """
 
@@ -12,5 +13,16 @@ from ggmmdiag.outcomes.baseline import Description, describe
 from ggmmdiag.outcomes.class_predictors import Predictors, predictors
 from ggmmdiag.outcomes.contrasts import Contrast, contrast
 from ggmmdiag.outcomes.distal_outcomes import Distal, distal
+from ggmmdiag.outcomes.time_to_event import TimeToEvent
 
-__all__ = ["Contrast", "Description", "Distal", "Predictors", "contrast", "describe", "distal", "predictors"]
+__all__ = [
+    "Contrast",
+    "Description",
+    "Distal",
+    "Predictors",
+    "TimeToEvent",
+    "contrast",
+    "describe",
+    "distal",
+    "predictors",
+]

@@ -8,13 +8,16 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from core_fit import Estimates, Fit, InputError, Solution, influence, listing, plural, terms_in
+from core_fit import Design, Estimates, Fit, InputError, Solution, influence, listing, plural, terms_in
 from ggmmdiag.outcomes.classification import Classification
+from ggmmdiag.outcomes.curves import MOST_LEVELS
 from ggmmdiag.outcomes.inference import p_is
+from ggmmdiag.outcomes.variables import Subjects
 from ggmmdiag.random_streams import Stream
 
 _LEVEL = 0.05
 _FEW = 10  # Subjects in a class.
+_LEAST_IN_GROUP = 5  # Subjects of each likeliest class, for a group to have a D of its own.
 
 
 def class_shaping_columns(fit: Fit) -> set[str]:
@@ -33,6 +36,27 @@ def require_distinct(classes: Classification) -> None:
     empty = np.flatnonzero(classes.sizes.sum(axis=0) == 0) + 1
     cause = f"No subject's likeliest class is {listing(empty)}" if len(empty) else "Some classes are all but the same"
     raise InputError(f"{cause}, so errors of classification cannot be corrected. Fit fewer classes.")
+
+
+def checked_classification(
+    fit: Fit, subjects: Subjects, design: Design, corrected: bool = True
+) -> tuple[Classification, list[str]]:
+    """The likeliest classes, and the covariates by which D is taken group by group.
+
+    A treatment that moves a class's curve changes how well that class is told from the others. One D for both arms
+    would then bias the treatment's effect.
+    """
+    pooled = Classification.pooled(fit)
+    if corrected:
+        require_distinct(pooled)
+    shaping = sorted(class_shaping_columns(fit).intersection(design.columns))
+    columns = [column for column in shaping if subjects.values[column].nunique() <= MOST_LEVELS]
+    if columns:
+        group = subjects.values[columns].astype(str).groupby(columns).ngroup().to_numpy()
+        grouped = Classification(fit, group)
+        if grouped.sizes.min() >= _LEAST_IN_GROUP and grouped.is_invertible:
+            return grouped, columns
+    return pooled, []
 
 
 def about_classes(classes: Classification, used: np.ndarray) -> Iterator[str]:

@@ -32,6 +32,8 @@ class Predictors(ThreeStep):
 
     _KEYS = ("reference", "odds_ratios", *ThreeStep._KEYS)
 
+    _curves: Curves
+
     @property
     def reference(self) -> int:
         """The class that the others are compared with."""

@@ -18,10 +18,11 @@ from ggmmdiag.io.fits import read_fit
 from ggmmdiag.outcomes import cautions
 from ggmmdiag.outcomes.cautions import within_class_tests
 from ggmmdiag.outcomes.classification import Classification
-from ggmmdiag.outcomes.curves import MOST_LEVELS, Curves
+from ggmmdiag.outcomes.curves import Curves
 from ggmmdiag.outcomes.inference import exponentiated, p_is
 from ggmmdiag.outcomes.regression import Regression
 from ggmmdiag.outcomes.three_step import ThreeStep
+from ggmmdiag.outcomes.time_to_event import TimeToEvent, analyse_time_to_event, is_time_to_event
 from ggmmdiag.outcomes.variables import Response, Subjects, as_formula, term_columns, term_places
 
 if TYPE_CHECKING:
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
 METHODS = {"bch": "the BCH method", "pseudo_class": "pseudo-classes, without correction"}
 #: A probability this close to 0 or 1 has no log odds.
 EDGE = 1e-9
-_LEAST_IN_GROUP = 5  # Subjects of each likeliest class, for a group to have a D of its own.
 _MOST_NAMED = 3  # Probabilities beyond their range that get a warning each.
 _REMEDY = "Check with diagnose that the growth model fits, and read the differences between classes with care."
 
@@ -59,6 +59,7 @@ class Distal(ThreeStep):
     pvalue: float
     statistic: float
     df: int
+    _curves: Curves
     _response: Response
     _is_effect: np.ndarray  # Which of `params` are not intercepts.
 
@@ -175,13 +176,14 @@ def distal(
     *,
     common: str | None = None,
     method: str = "bch",
-) -> Distal:
+) -> Distal | TimeToEvent:
     """Compare the classes on a later outcome, allowing for the subjects whose likeliest class is wrong.
 
     Args:
         fit: Any fit that `diagnose` takes, or the path of its file. Its classes stay as they are.
         formula: A column with one value a subject, or "arrest ~ arm" for effects that differ by class. A number gives
             means, two values give probabilities and odds ratios, and text or `C(column)` gives each category's share.
+            "Surv(stop, died) ~ age" is a time to event, and gives a `TimeToEvent`, by a Cox model in place of BCH.
         data: A table with further columns, joined on the subject column. By default the model's own data are used.
         common: Terms whose effect is the same in all classes, such as "age + sex".
         method: "bch" corrects for errors of classification (Bolck, Croon and Hagenaars, 2004; Vermunt, 2010).
@@ -195,9 +197,20 @@ def distal(
         >>> list(gd.distal(fit, "visits").table)
         ['estimate', 'se', 'lower', 'upper']
     """
-    result = analyse_distal(read_fit(fit), formula, data, common, check_choice(method, "method", list(METHODS)))
+    result = analyse_any(read_fit(fit), formula, data, common, check_choice(method, "method", list(METHODS)))
     warn(*result.warnings, stacklevel=2)
     return result
+
+
+def analyse_any(
+    fit: Fit, formula: str, data: pd.DataFrame | None, common: str | None = None, method: str = "bch"
+) -> Distal | TimeToEvent:
+    """What `distal` returns, without raising its warnings."""
+    if not is_time_to_event(formula):
+        return analyse_distal(fit, formula, data, common, method)
+    if method != "bch":
+        raise InputError(f"method={method!r} is not for a time to event, which is always corrected. Leave it out.")
+    return analyse_time_to_event(fit, formula, data, common)
 
 
 def analyse_distal(
@@ -208,7 +221,7 @@ def analyse_distal(
     method: str = "bch",
     argument: str = "formula",
 ) -> Distal:
-    """What `distal` returns, without raising its warnings. An error calls the formula `argument`."""
+    """The same for an outcome that is no time to event. An error calls the formula `argument`."""
     outcome, own, shared = _parse(as_formula(formula, fit, data), common)
     argument = "formula and common" if shared else argument
     subjects = Subjects.read(fit, [outcome, *own, *shared], data, argument)
@@ -216,7 +229,7 @@ def analyse_distal(
     design = Design.build(own + shared, subjects.frame, argument)
     if both := set(design.columns) & set(response.sources):
         raise InputError(f"{listing(sorted(both))} is both the outcome and a covariate. Remove it from the covariates.")
-    classes, grouped_by = _classification(fit, subjects, design, method)
+    classes, grouped_by = cautions.checked_classification(fit, subjects, design, method == "bch")
     places = term_places(own + shared, design)
     specific = sum(map(len, list(places.values())[: len(own)]))
     has_covariates = bool(design.columns)
@@ -279,25 +292,6 @@ def _parse(formula: object, common: str | None) -> tuple[Term, list[Term], list[
     if both := [str(term) for term in shared if term in own]:
         raise InputError(f"{listing(both)} is in both formula and common. Keep it in one of them.")
     return outcome, own, shared
-
-
-def _classification(fit: Fit, subjects: Subjects, design: Design, method: str) -> tuple[Classification, list[str]]:
-    """The likeliest classes, and the covariates by which D is taken group by group.
-
-    A treatment that moves a class's curve changes how well that class is told from the others. One D for both arms
-    would then bias the treatment's effect.
-    """
-    pooled = Classification.pooled(fit)
-    if method == "bch":
-        cautions.require_distinct(pooled)
-    shaping = sorted(cautions.class_shaping_columns(fit).intersection(design.columns))
-    columns = [column for column in shaping if subjects.values[column].nunique() <= MOST_LEVELS]
-    if columns:
-        group = subjects.values[columns].astype(str).groupby(columns).ngroup().to_numpy()
-        grouped = Classification(fit, group)
-        if grouped.sizes.min() >= _LEAST_IN_GROUP and grouped.is_invertible:
-            return grouped, columns
-    return pooled, []
 
 
 def _estimate(

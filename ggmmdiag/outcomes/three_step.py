@@ -44,7 +44,7 @@ class ThreeStep(ABC):
     _assumption: pd.DataFrame
     _classes: Classification
     _used: np.ndarray
-    _curves: Curves
+    _curves: Curves | None
 
     @property
     def params(self) -> pd.Series:
@@ -73,7 +73,7 @@ class ThreeStep(ABC):
     @property
     def by_level(self) -> pd.DataFrame:
         """The classes' estimates at each `value` of each `variable` that has few, averaged over the other variables."""
-        return self._curves.by_level()
+        return self._curves.by_level() if self._curves else pd.DataFrame(columns=["variable", "value", "class"])
 
     @property
     def assumption(self) -> pd.DataFrame:

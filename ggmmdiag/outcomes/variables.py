@@ -152,7 +152,7 @@ class Response:
             name = (plain or coded)[0]
             values = frame[name]
         else:
-            values = _computed(term, frame)
+            values = computed(term, frame)
         is_number = types.is_numeric_dtype(values) and not coded
         if is_number and not np.isfinite(values.to_numpy(float)).all():
             wrong = frame.index[~np.isfinite(values.to_numpy(float))]
@@ -188,7 +188,8 @@ def whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _computed(term: Term, frame: pd.DataFrame) -> pd.Series:
+def computed(term: Term, frame: pd.DataFrame) -> pd.Series:
+    """The values of a term that is one number, such as log(cost)."""
     design = Design.build([term], frame, "formula")
     if len(design.terms) != 1 or not design.columns:
         raise InputError(

@@ -1,6 +1,6 @@
 """Draws what the fitted model implies besides its curves, partly after Muthén and Asparouhov (2015).
 
-These are the random effects, the transform, the chances of each class, and survival. Each function takes a table of
+These are the random effects, the transform and the chances of each class. Each function takes a table of
 `report.tables`.
 """
 
@@ -86,16 +86,3 @@ def posterior(table: pd.DataFrame, layout: Layout) -> Figure:
         ax.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
     lowest = min(table.loc[table["subjects"] > 0, "left"].min(), 0.5)
     return canvas.with_limits((lowest - 0.03, 1.02), (0, 1.05 * table["subjects"].max()), pad=0)
-
-
-def survival(table: pd.DataFrame, layout: Layout, time: str) -> Figure:
-    """Each class's fitted survival curve, with its Kaplan–Meier curve while anyone is at risk."""
-    labels = ("Survival: fitted (thick) and Kaplan–Meier (thin)", layout.label(time), "Share without the event")
-    canvas = layout.canvas(layout.by_group(), labels, aspect=0.7 if layout.by_group() else 0.36, wrap=3)
-    for ax, rows in canvas.split(table):
-        for k, curve in rows.groupby("class"):
-            ax.step(curve["time"], curve["survival"], where="post", color=class_colour(k), lw=3, alpha=0.45)
-            seen = curve[curve["at_risk"] >= 0.5]
-            ax.step(seen["time"], seen["kaplan_meier"], where="post", color=class_colour(k), lw=1)
-    canvas.class_legend(table)
-    return canvas.with_limits(span(table["time"]), (0, 1), pad=0.02)

@@ -6,10 +6,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ggmmdiag.plots import chains, class_curves, fitted, for_print, observed, residuals
+from ggmmdiag.plots import chains, class_curves, events, fitted, for_print, observed, residuals
 from ggmmdiag.plots.canvas import message
 from ggmmdiag.plots.layout import Layout
 from ggmmdiag.tables.fit_tables import PERCENTS, Tables
+from ggmmdiag.tables.retention import Leaving
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,10 +72,22 @@ class Plotter:
         return fitted.membership(table, self._layout)
 
     def survival(self) -> Figure:
-        """Fitted survival by class, beside Kaplan–Meier curves weighted by the posterior probabilities."""
+        """Fitted survival by class with its band, beside Kaplan–Meier curves weighted by the posterior probabilities.
+
+        Competing events get a panel of cumulative incidences for each cause. Below are the numbers at risk.
+        """
         if (survival := self._layout.fit.model.survival) is None:
             return message("The model has no time to event. Add one with survival=gd.Survival(...).")
-        return fitted.survival(self._tables.survival(), self._layout, survival.time)
+        return events.survival(self._tables.survival(), self._tables.at_risk(), self._layout, survival.time)
+
+    def hazards(self) -> Figure:
+        """Each class's hazard ratio in a few periods, with intervals, beside the one ratio that the model has."""
+        survival = self._layout.fit.model.survival
+        return events.hazards(self._tables.hazards(), self._layout, survival.time if survival else "")
+
+    def retention(self) -> Figure:
+        """The share of each class that is still in the study, with the numbers that remain."""
+        return events.retention(self._tables.retention(), self._layout, Leaving.of(self._layout.fit.model).clock)
 
     def transform(self) -> Figure:
         """The estimated transform of the outcome beside a straight line. An InputError if the model has none."""

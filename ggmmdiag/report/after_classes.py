@@ -1,7 +1,7 @@
 """Runs the further analyses that a report is asked to include.
 
-They are the baseline table, contrasts, Wald tests, distal outcomes and predictors of class. `Analyses.checked` refuses
-a bad request before the wait for a fit. Its `run` then gives the `AfterClasses` of any fit.
+They are the baseline table, contrasts, Wald tests, distal outcomes, predictors of class and dropout. `Analyses.checked`
+refuses a bad request before the wait for a fit. Its `run` then gives the `AfterClasses` of any fit.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -28,9 +28,11 @@ from ggmmdiag.io.mplus import mplus_auxiliary, mplus_test
 from ggmmdiag.outcomes.baseline import analyse_baseline
 from ggmmdiag.outcomes.class_predictors import analyse_predictors
 from ggmmdiag.outcomes.contrasts import analyse_contrast, checked_points
-from ggmmdiag.outcomes.distal_outcomes import analyse_distal
+from ggmmdiag.outcomes.distal_outcomes import analyse_any
 from ggmmdiag.outcomes.variables import Subjects, as_formula
+from ggmmdiag.real_classes import Dropout
 from ggmmdiag.report.models_in_words import parameter_of
+from ggmmdiag.tables.retention import Leaving
 from ggmmdiag.words import capitalised
 
 Result = TypeVar("Result")
@@ -56,6 +58,7 @@ class Analyses:
     describe: str | None = None
     contrasts: tuple[dict[str, Any], ...] = ()
     tests: tuple[str, ...] = ()
+    dropout: tuple[object, ...] = ()  # If it is asked for, its `end`.
 
     @classmethod
     def checked(
@@ -67,6 +70,7 @@ class Analyses:
         describe: Any = None,
         contrast: object = None,
         test: object = None,
+        dropout: object = False,
     ) -> "Analyses":
         """The request, unless its formulas or its columns cannot be used. That takes no fit of the model.
 
@@ -78,7 +82,10 @@ class Analyses:
         for name, terms in ("predictors", predictors), ("describe", describe):
             if not isinstance(terms, str | None):
                 raise InputError(f'{name}={terms!r:.60} cannot be used. Give terms, such as "sex + age".')
-        asked = cls(formulas, predictors, distal_data, describe, _contrasts(contrast, model), tests)
+        ends = () if dropout is None or dropout is False else (None if dropout is True else dropout,)
+        for end in ends:
+            Leaving.of(model, end)
+        asked = cls(formulas, predictors, distal_data, describe, _contrasts(contrast, model), tests, ends)
         if formulas or predictors is not None or describe is not None:
             asked._try_on(_one_class(model))
         elif distal_data is not None:
@@ -93,7 +100,7 @@ class Analyses:
     def _try_on(self, fit: Fit) -> None:
         try:
             for formula in self.distal:
-                analyse_distal(fit, formula, self.data)
+                analyse_any(fit, formula, self.data)
             if self.describe is not None:
                 analyse_baseline(fit, self.describe, self.data)
             if self.predictors is not None:
@@ -107,7 +114,7 @@ class Analyses:
         except InputError as error:
             raise InputError(str(error).replace("through data=", "through distal_data (--distal-data)")) from None
 
-    def run(self, fit: Fit, level: float) -> "AfterClasses":
+    def run(self, fit: Fit, level: float, seed: int = 0, n_jobs: int | None = None) -> "AfterClasses":
         """An analysis that these classes do not allow must not cost the user the report, so it is only noted."""
         failures = []
 
@@ -124,7 +131,7 @@ class Analyses:
         def with_data(method: Callable[..., Result]) -> Callable[[str], Result]:
             return lambda formula: method(fit, formula, self.data)
 
-        distal = attempt("distal outcome", self.distal, with_data(analyse_distal))
+        distal = attempt("distal outcome", self.distal, with_data(analyse_any))
         predictors = attempt("predictors", filter(None, [self.predictors]), with_data(analyse_predictors))
         baseline = attempt("baseline table", filter(None, [self.describe]), with_data(analyse_baseline))
         contrasts = attempt("contrast", self.contrasts, lambda own: analyse_contrast(fit, **({"level": level} | own)))
@@ -135,7 +142,8 @@ class Analyses:
         elif read:
             failures.append(f"The MODEL TEST of the Mplus input could not be repeated. {read}")
         first = next(iter(predictors), None), next(iter(baseline), None)
-        return AfterClasses(self, distal, *first, contrasts, tests, tuple(failures))
+        dropout = next((Dropout.of(fit, end, seed, n_jobs, progress=False) for end in self.dropout), None)
+        return AfterClasses(self, distal, *first, contrasts, tests, tuple(failures), dropout)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,15 +151,24 @@ class AfterClasses:
     """The results for one fit. `failures` has a sentence for each analysis that its classes did not allow."""
 
     asked: Analyses = field(default_factory=Analyses)
-    distal: tuple[outcomes.Distal, ...] = ()
+    distal: tuple[outcomes.Distal | outcomes.TimeToEvent, ...] = ()
     predictors: outcomes.Predictors | None = None
     baseline: outcomes.Description | None = None
     contrasts: tuple[outcomes.Contrast, ...] = ()
     tests: tuple[Tested, ...] = ()
     failures: tuple[str, ...] = ()
+    dropout: Dropout | None = None
 
     @property
-    def three_steps(self) -> list[outcomes.Distal | outcomes.Predictors]:
+    def by_bch(self) -> list[outcomes.Distal]:
+        return [result for result in self.distal if isinstance(result, outcomes.Distal)]
+
+    @property
+    def by_cox(self) -> list[outcomes.TimeToEvent]:
+        return [result for result in self.distal if isinstance(result, outcomes.TimeToEvent)]
+
+    @property
+    def three_steps(self) -> list[outcomes.Distal | outcomes.TimeToEvent | outcomes.Predictors]:
         return [*self.distal, *filter(None, [self.predictors])]
 
     @property
@@ -164,7 +181,7 @@ class AfterClasses:
 
     def announce(self) -> None:
         """Raise the warnings, as from the public function that calls this."""
-        others: list[Any] = [*filter(None, [self.baseline]), *self.contrasts, *self.tests]
+        others: list[Any] = [*filter(None, [self.baseline, self.dropout]), *self.contrasts, *self.tests]
         texts = [text for result in others for text in result.warnings]
         texts += [f"{result.formula}: {text}" for result in self.three_steps for text in result.warnings]
         warn(*dict.fromkeys([*texts, *self.failures]), stacklevel=3)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from core_fit import entry_errors, joined, plural
 from ggmmdiag.real_classes import Gaps
+from ggmmdiag.tables.retention import MANY_LEAVE
 from ggmmdiag.verdict.calibration import MOST_FAILED
 from ggmmdiag.verdict.class_match import DECISIVE_BIC, HANDFUL, ClassMatch, bic_gain
 from ggmmdiag.verdict.findings import Finding
@@ -192,3 +193,19 @@ def next_step(report: "Report") -> str:
     if report.fit.model.classes == 1:
         return "To find a model that fits, and see whether it needs more classes"
     return "To find a model that fits, and see whether the classes survive it"
+
+
+def about_leaving(report: "Report") -> str:
+    """How many subjects leave, and if many do, how to see whether that matters. Empty if none does."""
+    leaving = report._leaving
+    if not leaving.left.any():
+        return ""
+    return " ".join(filter(None, [leaving.in_words(report.fit), dropout_advice(report)]))
+
+
+def dropout_advice(report: "Report") -> str:
+    """A sentence that points to `dropout`, if it has not been run, and would have something to say."""
+    if report.dropout or report._leaving.share <= MANY_LEAVE or report.fit.model.classes == 1:
+        return ""
+    how = "add --dropout" if report._command else "run gd.dropout(fit)"
+    return f"The model takes their visits as missing at random. To see whether the classes depend on that, {how}."

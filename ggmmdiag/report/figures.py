@@ -27,6 +27,7 @@ from ggmmdiag.plots.plotter import Plotter
 from ggmmdiag.tables.classes import likely_outliers
 from ggmmdiag.tables.fit_tables import applies
 from ggmmdiag.tables.residuals import covariates_of
+from ggmmdiag.tables.retention import Leaving
 from ggmmdiag.verdict.calibration import CheckResult
 from ggmmdiag.verdict.findings import Finding
 
@@ -44,7 +45,9 @@ _ALT = {
     "transform": "The transform of the outcome beside a straight line",
     "random_effects": "Fitted densities of the random effects",
     "membership": "Class probabilities against the membership covariates",
-    "survival": "Fitted and Kaplan–Meier survival curves",
+    "survival": "Fitted and counted curves of the time to the event",
+    "hazards": "Each class's hazard ratio in a few periods, and as fitted",
+    "retention": "The share of each class that is still in the study",
     "time_trend": "Mean level-1 residual over time, with error bars",
     "variance": "Ratio of observed to expected residual variance over time",
     "spread": "Spread of the residuals against the subject's fitted level",
@@ -110,6 +113,8 @@ class Figures:
         of_classes = {
             "membership": mixture and panel.columns_of("membership") and panel.membership.is_row_wise,
             "survival": model.survival is not None,
+            "hazards": model.survival is not None and mixture,
+            "retention": whole and Leaving.of(model).left.any(),
             "posterior": mixture,
         }
         if len(model.outcomes) > 1:  # Each outcome has the other figures for itself.
@@ -209,6 +214,8 @@ _TOPICS = (
         ("rootogram", "category_shares", "outcome", "densities"),
     ),
     Topic("covariate", "Do the residuals depend on a covariate?", ("covariate",), ("covariate",)),
+    Topic("between", "Do the outcomes go together as the model says?", ("between_outcomes",), ("between_outcomes",)),
+    Topic("hazards", "Does each class keep one hazard ratio?", ("proportional_hazards",), ("hazards",)),
 )
 # Takes the checks that no topic names: those of ties and the like are all about the outcome's values.
 _DEFAULT = "outcome"

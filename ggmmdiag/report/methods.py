@@ -25,8 +25,9 @@ from core_fit import (
     starts_at_maximum,
 )
 from ggmmdiag.io.mplus import mplus_names
-from ggmmdiag.outcomes import Distal, Predictors
+from ggmmdiag.outcomes import Distal, Predictors, TimeToEvent
 from ggmmdiag.real_classes import Gaps
+from ggmmdiag.real_classes.leaving import ASSUMPTIONS
 from ggmmdiag.report import formatting, models_in_words
 from ggmmdiag.report.formatting import short
 from ggmmdiag.report.plain_data import versions
@@ -61,7 +62,7 @@ def paragraph(report: "Report", given: "Report | None" = None, search: str = "",
     sentences += _verdict(report, "the final model") if given else _checks(report)
     sentences += [search] if search and not given else _remedies(report) if not search else []
     sentences += [classes] if classes else about_gaps(report.gaps) if report.gaps else []
-    sentences += [*_after_classes(report), *_software()]
+    sentences += [*_after_classes(report), *_dropout(report), *_software()]
     return " ".join(sentences)
 
 
@@ -367,10 +368,16 @@ def _after_classes(report: "Report") -> Iterator[str]:
             "The subjects' characteristics were summarised and compared by class with the BCH method (Bolck, Croon and "
             "Hagenaars, 2004)."
         )
-    if after.distal:
-        several = len(after.distal) > 1
+    if after.by_cox:
         yield (
-            f"The distal outcome{'s' * several} {joined(map(_analysis, after.distal))} {'were' if several else 'was'} "
+            f"The time to {joined(map(_analysis, after.by_cox))} was compared between the classes by a Cox model in "
+            "the third step, which takes each subject's likeliest class as an indicator of its class that can be in "
+            "error (after Vermunt, 2010)."
+        )
+    if after.by_bch:
+        several = len(after.by_bch) > 1
+        yield (
+            f"The distal outcome{'s' * several} {joined(map(_analysis, after.by_bch))} {'were' if several else 'was'} "
             "compared between the classes by the BCH method (Bolck, Croon and Hagenaars, 2004; Vermunt, 2010), with "
             "Wald tests."
         )
@@ -390,14 +397,27 @@ def _after_classes(report: "Report") -> Iterator[str]:
             )
 
 
-def _analysis(result: Distal | Predictors) -> str:
+def _dropout(report: "Report") -> Iterator[str]:
+    """Who left, and any other assumptions about that which were tried."""
+    if not report._leaving.left.any():
+        return
+    yield report._leaving.in_words(report.fit)
+    if (result := report.dropout) and result.fits:
+        sources = {"hazard": "by a joint Cox model of the time of leaving", "pattern": "Roy, 2003"}
+        tried = joined(f"that {ASSUMPTIONS[key]} ({sources[key]})" for key in result.fits)
+        yield f"To see whether this matters, the model was fitted again, assuming in turn {tried}."
+        yield result._finding
+
+
+def _analysis(result: Distal | TimeToEvent | Predictors) -> str:
     lacking = f"; {result.nmissing:,} with missing values left out" * bool(result.nmissing)
     count = f"n = {result.nsubjects:,}{lacking}"
     in_words = partial(column_in_words, labels=result._fit.model.labels)
     if isinstance(result, Predictors):
         return f"{joined(map(in_words, result.tests.index))} ({count})"
     terms = joined(in_words(name) for name in result.assumption.index if name != result.outcome)
-    return f"{in_words(result.outcome)} ({f'adjusted for {terms}; ' * bool(terms)}{count})"
+    name = result._label if isinstance(result, TimeToEvent) else in_words(result.outcome)
+    return f"{name} ({f'adjusted for {terms}; ' * bool(terms)}{count})"
 
 
 def _software() -> Iterator[str]:

@@ -17,12 +17,13 @@ from core_fit import (
     column_in_words,
     joined,
     outcome_in_words,
+    parts_of_name,
     plural,
     terms_in_words,
 )
 from ggmmdiag.families import DISCRETE, facts_of
 from ggmmdiag.report.formatting import short
-from ggmmdiag.words import capitalised, in_words
+from ggmmdiag.words import capitalised, event_in_words, in_words
 
 _OPTIONS = {
     "skew": "skew in {}",
@@ -80,8 +81,8 @@ def specification(model: GrowthMixture, lead: str, naming: ClassNames | None = N
     if event := model.survival:
         terms = joined(["the class"] * mixture + terms_in_words(event.covariates or None, "common", model.labels))
         yield (
-            f"The time to the event {model.label(event.event)} ({model.label(event.time)}) was modelled jointly, by "
-            "proportional hazards with an "
+            f"The time to {event_in_words(event, model)} ({model.label(event.time)}) was modelled jointly, by "
+            f"{'cause-specific ' * bool(event.causes)}proportional hazards with an "
             f"unspecified baseline{f' and effects of {terms}' * bool(terms)}"
             f"{f', allowing for late entry at {event.entry}' * bool(event.entry)}."
         )
@@ -254,9 +255,11 @@ def parameter(name: str, labels: Mapping[str, str] | None = None) -> str:
         >>> parameter("random[1,2].var(I(t ** 2))")
         'the variance of the random effect for t squared in classes 1 and 2'
     """
-    group, owners, rest = re.findall(r"([a-z]+)(?:\[([\d, ]+)\])?(.*)", name, re.DOTALL)[0]
+    group, owners, rest = parts_of_name(name)
+    group, _, cause = group.removesuffix(")").partition("(")
     classes = re.findall(r"\d+", owners)
     where = f" in class{'es' * (len(classes) > 1)} {joined(classes)}" * bool(classes)
+    where = f" for {cause}" * bool(cause) + where
     for pattern, words in _PARAMETERS.items():
         if found := re.fullmatch(pattern, group + rest, re.DOTALL):
             return words.format(*(column_in_words(part, labels) for part in found.groups()), group=group) + where

@@ -12,12 +12,13 @@ import jinja2
 import numpy as np
 
 from core_fit import plural, sharing_for
+from ggmmdiag.checks import kind_of
 from ggmmdiag.families import MEASURED, has_categories, has_residual_variance, statistic_of
 from ggmmdiag.plots.class_curves import class_curves
 from ggmmdiag.plots.marks import class_colour
 from ggmmdiag.report import answers, formatting
 from ggmmdiag.report.figures import Figures, figures_for_findings, png, topics_of
-from ggmmdiag.report.paper_tables import wald_tests
+from ggmmdiag.report.paper_tables import hazard_ratios, wald_tests
 from ggmmdiag.report.plain_data import versions
 from ggmmdiag.tables.chains import SLOWEST_SHOWN, slowest
 from ggmmdiag.tables.classes import SUBJECTS_SHOWN
@@ -57,6 +58,8 @@ def report_page(report: "Report", embedded: bool = False) -> str:
         reasons=fit.dropped["reason"].value_counts().rename("rows").reset_index(),
         versions=versions(),
         wald_tests=wald_tests,
+        hazard_ratios=hazard_ratios,
+        about_leaving=answers.about_leaving(report),
     )
 
 
@@ -72,7 +75,7 @@ def _for_figures(report: "Report") -> dict[str, Any]:
         "model": fit.model,
         "prefix": f"outcome-{whole.fit.model.outcomes.index(fit.model.outcome) + 1}-" if whole else "",
         "figures": figures,
-        "topics": topics_of(report.checks, figures) if len(models) == 1 else [],
+        "topics": topics_of({name: one for name, one in report.checks.items() if kind_of(name) == name}, figures),
         "sampled": fit.method == "mcmc",
         "mixture": fit.model.classes > 1,
         "random": bool(fit.model.panel.random_terms),

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from core_fit import Fit, InputError, joined, suggestion
+from core_fit import Fit, InputError, Survival, joined, suggestion
 from ggmmdiag.families import has_categories, statistic_of
 from ggmmdiag.manuscript import Illustration, Manuscript, Table
 from ggmmdiag.real_classes import Gaps
 from ggmmdiag.report import answers, paper_tables
 from ggmmdiag.report.models_in_words import difference
 from ggmmdiag.tables.overview import Overview
-from ggmmdiag.words import capitalised, p_is
+from ggmmdiag.words import capitalised, event_in_words, p_is
 
 if TYPE_CHECKING:
     from ggmmdiag.report.report import Report
@@ -103,8 +103,11 @@ def assemble(
         paper_tables.estimates(fit, report.level),
         *(contrast._shown() for contrast in after.contrasts),
         paper_tables.wald_tests(report) if after.tests else None,
-        paper_tables.distal(after.distal, fit) if after.distal else None,
+        paper_tables.hazard_ratios(fit, fit),
+        *(paper_tables.hazard_ratios(result, fit) for result in after.by_cox),
+        paper_tables.distal(after.by_bch, fit) if after.by_bch else None,
         paper_tables.predictors(after.predictors, fit) if after.predictors else None,
+        after.dropout._shown() if after.dropout and after.dropout.fits else None,
         paper_tables.checks(report) if report.checks else None,
     ]
     title = f"Trajectories of {fit.model.label(fit.model.outcome)}: methods, tables and figures"
@@ -141,6 +144,17 @@ def _class_figure(fit: Fit, overviews: list[Overview], options: dict[str, Any]) 
     return Illustration("classes", " ".join(filter(None, sentences)), partial(for_print.classes, overviews, **options))
 
 
+def _about_events(survival: Survival, fit: Fit, level: float) -> str:
+    several, what = fit.model.classes > 1, f"Time to {event_in_words(survival, fit.model)}"
+    what, counted = (
+        ("Cumulative incidence of each event", "Aalen–Johansen") if survival.causes else (what, "Kaplan–Meier")
+    )
+    return (
+        f"{what}{', by class' * several}: as fitted (thick), with pointwise {paper_tables.intervals(fit, level)}s, and "
+        f"{counted} estimates (thin).{' Each subject counts in a class by its probability of it.' * several}"
+    )
+
+
 def _further_figures(report: "Report", gaps: Gaps | None) -> Iterator[Illustration]:
     fit, several = report.fit, report.fit.model.classes > 1
     for number, contrast in enumerate(report.contrasts, 1):
@@ -154,8 +168,14 @@ def _further_figures(report: "Report", gaps: Gaps | None) -> Iterator[Illustrati
         )
         yield Illustration("trajectories", caption, report.plot.trajectories)
     if fit.model.survival:
-        caption = f"Fitted survival (thick) and Kaplan–Meier estimates (thin){', by class' * several}."
-        yield Illustration("survival", caption, report.plot.survival)
+        yield Illustration("survival", _about_events(fit.model.survival, fit, report.level), report.plot.survival)
+    for number, result in enumerate(report._after_classes.by_cox, 1):
+        yield Illustration(f"time_to_event_{number}", _about_events(result._cox.events.source, fit, 0.05), result.plot)
+    if report.dropout and report.dropout.fits:
+        caption = (
+            "The share of each class that is still in the study, and its curve under each assumption about dropout."
+        )
+        yield Illustration("dropout", caption, report.dropout.plot)
     if gaps and gaps._test.lines:
         whose = "" if gaps.fit is fit else " of the initial model"
         caption = (

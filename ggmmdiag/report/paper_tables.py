@@ -11,19 +11,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from core_fit import Fit, MCMCFit, can_be_negative, column_in_words, joined, odds_text
+from core_fit import Fit, MCMCFit, can_be_negative, column_in_words, joined, odds_text, parts_of_name, plural
 from ggmmdiag.manuscript import INDENT, Table
-from ggmmdiag.outcomes import Distal, Predictors
+from ggmmdiag.outcomes import Distal, Predictors, TimeToEvent
 from ggmmdiag.report import formatting
 from ggmmdiag.report.models_in_words import parameter_of
 from ggmmdiag.tables.classes import table_times
 from ggmmdiag.tables.overview import Overview
-from ggmmdiag.words import as_typed, capitalised, decimals_for, interval, journal_p, rounded
+from ggmmdiag.words import as_typed, capitalised, decimals_for, event_in_words, interval, journal_p, rounded
 
 if TYPE_CHECKING:
     from ggmmdiag.report.report import Report
 
-_NAME = re.compile(r"([a-z]+)(?:\[([\d,]+)\])?(.*)", re.DOTALL)
 # The coefficients of a spline or of an orthogonal polynomial mean nothing one by one.
 _BASIS = re.compile(r"\b(?:bs|cr|cs|cc|poly)\(|^transform\.rise")
 _KNOT = re.compile(r"maximum\(.*\) ?\*\* ?3")
@@ -121,7 +120,7 @@ def estimates(fit: Fit, level: float) -> Table:
     sections: dict[tuple[int, ...], list[list[str]]] = {}
     for name, estimate, se, lower, upper, pvalue in table[~hidden].itertuples():
         outcome, own = fit.model.split_name(name)
-        group, owners, rest = _NAME.findall(own)[0]
+        group, brackets, rest = parts_of_name(own)
         label = f"{fit.model.label(outcome)}: " if outcome else ""
         label += _parameter(group, rest, fit.by_outcome[outcome] if outcome else fit)
         decimals = max(
@@ -129,7 +128,9 @@ def estimates(fit: Fit, level: float) -> Table:
         )
         cells = [rounded(estimate, decimals), rounded(se, decimals), interval(lower, upper, decimals)]
         words = INDENT * (fit.model.classes > 1) + label + " †" * (name in fit.at_bound)
-        sections.setdefault(tuple(map(int, re.findall(r"\d+", owners))), []).append([words, *cells, journal_p(pvalue)])
+        sections.setdefault(tuple(map(int, re.findall(r"\d+", brackets))), []).append(
+            [words, *cells, journal_p(pvalue)]
+        )
     rows = []
     for owners in sorted(sections, key=lambda owners: (not owners, len(owners), owners)):
         heading = joined(map(fit.naming.title, owners)) or "All classes"
@@ -236,11 +237,43 @@ def distal(results: Sequence[Distal], fit: Fit) -> Table:
     return Table(f"Distal outcomes{' by class' * (fit.model.classes > 1)}.", cells, " ".join([*notes, *adjusted]))
 
 
+def hazard_ratios(result: Fit | TimeToEvent, fit: Fit) -> Table | None:
+    """Those of the classes and the covariates, in a joint model or for a distal outcome. None if there are none."""
+    events = result._cox.events if isinstance(result, TimeToEvent) else fit.model.panel.events
+    classes, covariates, rows = result.hazard_ratios, result.covariate_ratios, []
+    if events is None or classes is None or covariates is None or not len(classes) + len(covariates):
+        return None
+    last = fit.naming.title(fit.model.classes)
+    for cause, had in zip(events.names, events.had, strict=True):
+        rows += [[f"{capitalised(cause)} ({plural(int(had.sum()), 'event')})", "", "", ""]] * bool(cause)
+        for table in classes, covariates:
+            own = table[table.index.get_level_values(0) == cause].droplevel(0) if cause else table
+            for key, ratio, lower, upper, pvalue in own.itertuples():
+                words = (
+                    f"{fit.naming.title(key)} vs {last}" if table is classes else column_in_words(key, fit.model.labels)
+                )
+                decimals = max(decimals_for(upper - lower), 2 if not ratio >= 10 else 1)
+                numbers = rounded(ratio, decimals), interval(lower, upper, decimals), journal_p(pvalue)
+                rows.append([INDENT * bool(cause) + words, *numbers])
+    source = (
+        "the joint model" if result is fit else "a three-step Cox model, which corrects for errors of classification"
+    )
+    notes = [
+        f"From {source}; {plural(int(events.happened.sum()), 'event')} in {len(events.time):,} subjects.",
+        "The hazards are cause-specific: each is that of those who have had no event yet." * bool(events.source.causes),
+        "Each ratio is adjusted for the other terms, and that of a number is for one unit." * bool(len(covariates)),
+        "A dash stands where there were no events to compare."
+        * bool(pd.concat([classes, covariates])["estimate"].isna().any()),
+    ]
+    cells = pd.DataFrame(rows, columns=["Term", "Hazard ratio", "95% CI", "p"])
+    return Table(f"Hazard ratios of {event_in_words(events.source, fit.model)}.", cells, " ".join(filter(None, notes)))
+
+
 def predictors(result: Predictors, fit: Fit) -> Table:
     """The odds ratios of each class against the last."""
     rows, last = [], None
     for name, ratio, lower, upper, pvalue in result.odds_ratios.itertuples():
-        _, k, term = _NAME.findall(name)[0]
+        _, k, term = parts_of_name(name)
         rows += [[f"{fit.naming.title(int(k))} vs {fit.naming.title(result.reference)}", "", "", ""]] * (k != last)
         words, decimals = column_in_words(term[1:], fit.model.labels), max(decimals_for(upper - lower), 2)
         rows.append([INDENT + words, rounded(ratio, decimals), interval(lower, upper, decimals), journal_p(pvalue)])

@@ -70,6 +70,8 @@ def as_dict(report: "Report") -> dict[str, Any]:
             "baseline": after.baseline and after.baseline.to_dict(),
             "contrasts": [result.to_dict() for result in after.contrasts],
             "tests": [asdict(test) for test in report.tests],
+            "hazard_ratios": None if fit.hazard_ratios is None else fit.hazard_ratios.reset_index(),
+            "dropout": after.dropout and after.dropout.to_dict(),
             "not_analysed": after.failures,
             "settings": _attributes(report, ("draws", "simulations", "by", "level", "seed")),
             "failed_refits": report.failed_refits,

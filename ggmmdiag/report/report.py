@@ -14,10 +14,10 @@ from core_fit import Fit, WaldTest, check_destination, check_integer, stacked, w
 from ggmmdiag.changes.notation import Command, Instruction, Notation
 from ggmmdiag.io.mplus import mplus_names
 from ggmmdiag.manuscript import MANUSCRIPT_ENDINGS, Manuscript, figure_files, manuscript_files
-from ggmmdiag.outcomes import Contrast, Description, Distal, Predictors
+from ggmmdiag.outcomes import Contrast, Description, Distal, Predictors, TimeToEvent
 from ggmmdiag.pseudoclass.residuals import ResidualFrames, residual_frames
 from ggmmdiag.pseudoclass.sample import Sample
-from ggmmdiag.real_classes import Gaps
+from ggmmdiag.real_classes import Dropout, Gaps
 from ggmmdiag.report import methods, paper, plain_data, text
 from ggmmdiag.report.after_classes import AfterClasses
 from ggmmdiag.report.export import check_folder, export, write_folder
@@ -26,6 +26,7 @@ from ggmmdiag.tables.bands import CurveCache
 from ggmmdiag.tables.classes import class_sizes, classification, likely_outliers, worst_subjects
 from ggmmdiag.tables.fit_tables import Tables
 from ggmmdiag.tables.pooled import moments
+from ggmmdiag.tables.retention import Leaving
 from ggmmdiag.tables.several import StackedTables, separation
 from ggmmdiag.verdict.calibration import CheckResult
 from ggmmdiag.verdict.findings import Finding
@@ -207,7 +208,7 @@ class Report:
         return Gaps.of(self.fit, self.level, self.seed) if self.fit.model.classes > 1 else None
 
     @property
-    def distal(self) -> dict[str, Distal]:
+    def distal(self) -> dict[str, Distal | TimeToEvent]:
         """The distal outcomes that were asked for, by their formulas."""
         return {result.formula: result for result in self._after_classes.distal}
 
@@ -215,6 +216,15 @@ class Report:
     def predictors(self) -> Predictors | None:
         """The predictors of class, if they were asked for."""
         return self._after_classes.predictors
+
+    @property
+    def dropout(self) -> Dropout | None:
+        """The classes under other assumptions about dropout, if they were asked for."""
+        return self._after_classes.dropout
+
+    @cached_property
+    def _leaving(self) -> Leaving:
+        return self.dropout._leaving if self.dropout else Leaving.of(self.fit.model)
 
     @property
     def baseline(self) -> Description | None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from core_fit import MCMCFit, plural
-from ggmmdiag.outcomes import Distal, Predictors
+from ggmmdiag.outcomes import Distal, Predictors, TimeToEvent
 from ggmmdiag.report import answers, formatting
 from ggmmdiag.report.after_classes import AfterClasses
 from ggmmdiag.verdict.class_match import bic_gain
@@ -36,6 +36,7 @@ def full_text(report: "Report", embedded: bool = False) -> str:
         *_verdict(report, embedded),
         str(report.fit.summary()).rstrip(),
         *map(str, report._after_classes.results),
+        *filter(None, [str(report.dropout or textwrap.fill(answers.about_leaving(report), _WIDTH))]),
         *(textwrap.fill(failure, _WIDTH) for failure in report._after_classes.failures),
         _section(
             "Level-1 residuals over time",
@@ -149,8 +150,10 @@ def higher_maximum(report: "Report", brief: bool = True) -> str:
 
 
 def related(report: "Report") -> str:
-    """A few lines for each further analysis. Empty if none was asked for."""
-    return "\n".join(wrapped(line, "  ") for line in _analyses(report._after_classes))
+    """A few lines for each further analysis, or one that points to that of dropout. It may be empty."""
+    advice = f"{report._leaving.share:.0%} of the subjects leave. --dropout shows whether that matters."
+    lines = [*_analyses(report._after_classes), *[advice] * bool(answers.dropout_advice(report))]
+    return "\n".join(wrapped(line, "  ") for line in lines)
 
 
 def _model(report: "Report") -> str:
@@ -224,7 +227,11 @@ def _analyses(after: AfterClasses) -> Iterator[str]:
     for contrast in after.contrasts:
         yield contrast._brief()
     yield from (f"{each.result}." for each in after.tests)
-    for result in after.distal:
+    for event in after.by_cox:
+        ratios = ", ".join(f"{ratio:.3g}" for ratio in event.hazard_ratios["estimate"])
+        against = f"{event.quantity} against the last class: {ratios} (all alike: {p_is(event.pvalue)})."
+        yield (against if event.df else f"The curves of {event.formula} are in the report.") + _cautions(event)
+    for result in after.by_bch:
         values = ", ".join(f"{value:.3g}" for value in result.table["estimate"])
         by_class = "" if result.kind == "share" else f": {values}"
         test = f" (all alike: {p_is(result.pvalue)})" if result.df else ""
@@ -233,8 +240,9 @@ def _analyses(after: AfterClasses) -> Iterator[str]:
         terms = ", ".join(f"{term} ({p_is(p)})" for term, p in found.tests["pvalue"].items())
         yield f"Predictors of class: {terms}.{_cautions(found)}"
     yield from ["The baseline table is in the report."] * bool(after.baseline)
+    yield from [after.dropout._finding] if after.dropout and after.dropout._leaving.left.any() else ()
     yield from after.failures
 
 
-def _cautions(result: Distal | Predictors) -> str:
+def _cautions(result: Distal | TimeToEvent | Predictors) -> str:
     return " See its warnings." * bool(result.warnings)

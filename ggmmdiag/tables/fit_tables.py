@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from core_fit import Fit, GrowthMixture, InputError, check_integer
+from ggmmdiag.checks.hazards import ratios_by_period
 from ggmmdiag.families import DISCRETE
 from ggmmdiag.pseudoclass.residuals import LEVELS
 from ggmmdiag.pseudoclass.sample import Sample
@@ -17,6 +18,7 @@ from ggmmdiag.random_streams import Stream
 from ggmmdiag.tables import chains, classes, distributions, frequencies, pooled, qq, residuals, survival
 from ggmmdiag.tables.bands import CurveCache
 from ggmmdiag.tables.envelope import envelope
+from ggmmdiag.tables.retention import Leaving
 
 PERCENTS = (5, 25, 50, 75, 95)
 
@@ -84,8 +86,28 @@ class Tables:
         return pd.concat(tables, keys=columns, names=["covariate"]).reset_index("covariate").reset_index(drop=True)
 
     def survival(self) -> pd.DataFrame:
-        """The fitted ``survival`` by class and time, its ``kaplan_meier`` estimate, and the subjects ``at_risk``."""
-        return survival.survival_curves(self._sample)
+        """The fitted ``survival`` by class and time, its ``kaplan_meier`` estimate, and the subjects ``at_risk``.
+
+        Competing events have a ``cause``, its cumulative ``incidence`` and its ``aalen_johansen`` estimate instead.
+        ``lower`` and ``upper`` are pointwise limits of the fitted curve.
+        """
+        return survival.survival_curves(self._fit, self._sample.binning.groups, self._level)
+
+    def at_risk(self) -> pd.DataFrame:
+        """The expected number of each class's subjects who are ``at_risk`` of the event, at round times."""
+        if self._fit.model.survival is None:
+            return pd.DataFrame(columns=["class", "time", "at_risk"])
+        return survival.numbers_at_risk(survival.Cox.of(self._fit.solution), self._sample.binning.groups)
+
+    def hazards(self) -> pd.DataFrame:
+        """Each class's hazard ``ratio`` against the last from ``start`` to ``stop``, beside the ``fitted`` ratio."""
+        if self._fit.model.survival is None:
+            return pd.DataFrame(columns=["cause", "class", "start", "stop", "ratio", "ci_lower", "ci_upper", "fitted"])
+        return ratios_by_period(self._fit.solution, self._level)
+
+    def retention(self) -> pd.DataFrame:
+        """By class and time, the share that has not left the study (``retention``), and the number ``remaining``."""
+        return Leaving.of(self._fit.model).retention(self._fit)
 
     def transform(self) -> pd.DataFrame:
         """Each ``value`` of the outcome ``transformed``, with an interval for the shape and a straight ``line``."""

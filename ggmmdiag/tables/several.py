@@ -18,7 +18,7 @@ Part = TypeVar("Part")
 Result = TypeVar("Result")
 
 #: The tables and figures that describe the classes, and no one outcome.
-OF_CLASSES = "membership", "survival", "posterior", "trace"
+OF_CLASSES = "membership", "survival", "at_risk", "hazards", "retention", "posterior", "trace"
 _CLASS = "\0class"  # No outcome has this name.
 
 

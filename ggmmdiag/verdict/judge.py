@@ -196,7 +196,8 @@ def _what_was_checked(calibration: Calibration) -> str:
         return titles(list(calibration.results.values()))
     label = calibration.checks[0].model.label
     parts = [f"{plural(count, 'assumption')} about {label(outcome)}" for outcome, count in counts.items()]
-    return joined([*parts, "the correlation between the outcomes"])
+    hazards = ["proportional hazards"] * ("proportional_hazards" in calibration.results)
+    return joined([*parts, "the correlation between the outcomes", *hazards])
 
 
 def _about_borderline(calibration: Calibration) -> str:
