@@ -37,7 +37,7 @@ class Dense:
 
     def get(self, group, k, suffix, default=0.0):
         for name, value in self.values.items():
-            found = re.fullmatch(rf"{group}(?:\[([\d,]+)\])?{re.escape(suffix)}", name)
+            found = re.fullmatch(rf"{re.escape(group)}(?:\[([\d,]+)\])?{re.escape(suffix)}", name)
             if found and (found[1] is None or str(k) in found[1].split(",")):
                 return value
         return default

@@ -11,6 +11,7 @@ import pandas as pd
 
 from core_fit import GED, Binary, BoxCox, Censored, NegativeBinomial, Poisson, Priors, Quantile, SkewT, Spline, Survival
 from core_fit.archive.container import FORMAT
+from tests import events, several
 from tests.samples import model, quiet_fit, recorded, skewed, two_classes, uneven, with_events
 from tests.surveys import with_weightless
 
@@ -95,9 +96,20 @@ def with_uneven_errors():
     return quiet_fit(model(data, random="1", process="brownian", own_variance=True, outliers=True), starts=1)
 
 
+def with_competing_events():
+    survival = Survival("stop", "status", "x", causes=events.CAUSES)
+    return quiet_fit(model(events.competing(60), classes=2, random="1", survival=survival), starts=3, n_jobs=1)
+
+
+def with_several_outcomes():
+    fit = quiet_fit(several.model(several.outcomes(40), classes=2, random="1"), starts=3, n_jobs=1)
+    return fit.named(["High", "Low"], labels={"t": "Years"})
+
+
 if __name__ == "__main__":
     makers = {f"format{FORMAT}/{name}": partial(fitted, name) for name in CASES}
     makers |= {"format3/weight_0": without_weightless, "format3/uneven": with_uneven_errors}
+    makers |= {"format3/competing": with_competing_events, "format3/several": with_several_outcomes}
     for name, make in makers.items():
         if not (path := FIXTURES / f"{name}.ggmm").exists():
             fit = make()

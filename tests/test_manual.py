@@ -75,7 +75,7 @@ def quick(page, mend_once, monkeypatch, tmp_path):
 
     @wraps(full)
     def fit(model, method=None, **given):
-        if (method or model.family.methods[0]) == "mcmc":
+        if (method or model.default_method) == "mcmc":
             given |= {"chains": 2, "warmup": 10, "draws": 10}
         return full(model, method, **given | {"starts": 3, "n_jobs": 1})
 

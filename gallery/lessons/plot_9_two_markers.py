@@ -10,7 +10,8 @@ You will learn to:
 
 - give each outcome its own curve and scale;
 - see how correlated outcomes make classes;
-- read a verdict whose findings each name an outcome.
+- read a verdict whose findings each name an outcome;
+- relate the classes to two events that compete, and ask what leaving does to them.
 """
 
 # %%
@@ -79,6 +80,32 @@ report.plot.qq(outcome="albumin")
 # %%
 # Albumin has a few wild values, and bilirubin wanders. So this model is not the last word either. ``gd.mend(fit)`` goes
 # on from here, one outcome and one change at a time, which on these data takes some minutes.
+#
+# Death, or a transplant
+# ----------------------
+# A patient's visits end with death or with a new liver, and either event rules out the other. Since the events fall
+# within the study, they belong in the model. Each cause gets its own hazard ratio.
+
+events = gd.Survival("followed", "status", causes={1: "transplant", 2: "death"})
+joint = fit.model.replace(survival=events).fit(progress=False)
+print(joint.hazard_ratios.round(3))
+assert joint.hazard_ratios.loc[("death", 1), "lower"] > 5
+gd.diagnose(joint, simulations=0).plot.survival()
+
+# %%
+# The ratios are large, partly because the events helped to form these classes. Did the first fit, which took the missing
+# visits as missing at random, find other classes? ``gd.dropout`` asks that. Those who were alive at the end were followed
+# for less time only because they joined later, so their study ends with their follow-up.
+
+data["planned"] = data["followed"].where(data["status"] == 0, data["years"].max())
+leaving = gd.dropout(fit.model.replace(data=data), end="planned", progress=False)
+print(leaving)
+assert (leaving.table["agreement"] > 0.9).all()
+leaving.plot()
+
+# %%
+# Nearly all patients keep their class, and the shares hardly move. What depends on the assumption is how high the
+# curves climb late on, when few of the class are left.
 #
 # Exercises
 # ---------

@@ -48,4 +48,4 @@ assert (means["everyone"] - means["dropout"]).abs().max() < 0.1
 # What no plot can tell
 # ---------------------
 # If subjects leave because of the score that they *would have had*, the estimates are biased, and the data cannot
-# show it. That calls for a sensitivity analysis.
+# show it. That calls for a sensitivity analysis, as with :doc:`dropout by class <plot_07_dropout_by_class>`.

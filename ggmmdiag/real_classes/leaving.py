@@ -24,6 +24,7 @@ from ggmmdiag.manuscript import Table
 from ggmmdiag.pseudoclass.binning import Groups
 from ggmmdiag.random_streams import Stream
 from ggmmdiag.saving import Savable
+from ggmmdiag.tables.classes import with_members_seen
 from ggmmdiag.tables.retention import Leaving
 from ggmmdiag.verdict.class_match import ClassMatch, match_classes
 from ggmmdiag.words import aligned, capitalised, journal_p, rounded
@@ -143,12 +144,13 @@ class Dropout(Savable):
         return f"{self._finding} {self._leaving.in_words(self.fit)}"
 
     def plot(self) -> "Figure":
-        """Retention by class, over the class curves under each assumption."""
+        """Retention by class, over the class curves under each assumption. A curve ends where its class thins out."""
         from ggmmdiag.plots import Layout, events  # matplotlib is slow to import.
 
         curves = {
             words: pd.concat(
-                part.trajectories(level=None).assign(outcome=name) for name, part in fit.by_outcome.items()
+                with_members_seen(part.trajectories(level=None), part).query("not thin").assign(outcome=name)
+                for name, part in fit.by_outcome.items()
             )
             for words, fit in self._each.items()
         }
@@ -264,9 +266,11 @@ def _other_models(model: GrowthMixture, leaving: Leaving, rng: np.random.Generat
     fix = {key: value for key, value in (model.fix or {}).items() if not key.startswith("hazard")}
     equal = [group for group in model.equal or () if not any(key.startswith("hazard") for key in group)]
     membership = names[2] if model.membership in (None, "1") else f"{model.membership} + {names[2]}"
+    # Neither keeps the model's own event. One that ends the visits would count twice, and form the classes by itself.
+    both = {"data": data, "fix": fix or None, "equal": equal or None}
     return {
-        "hazard": {"data": data, "survival": Survival(names[0], names[1]), "fix": fix or None, "equal": equal or None},
-        "pattern": {"data": data, "membership": membership},
+        "hazard": both | {"survival": Survival(names[0], names[1])},
+        "pattern": both | {"survival": None, "membership": membership},
     }
 
 
@@ -287,6 +291,6 @@ def _about_setting(fit: Fit, leaving: Leaving) -> Iterator[str]:
             "end=."
         )
     if fit.model.survival:
-        yield f"Where {ASSUMPTIONS['hazard']}, leaving for any reason takes the place of the model's own event."
+        yield "In the refits for dropout, leaving for any reason takes the place of the model's own event."
     if fit.method != "ml":
         yield "The refits are by maximum likelihood and your fit is not, which can account for part of any difference."

@@ -120,7 +120,9 @@ def _usual_ends(panel: Panel, first: np.ndarray, last: np.ndarray, from_entry: b
     """(n,) when each subject's study ended, going by how far the others were followed."""
     if panel.shared_times:
         final, longest = (np.quantile(each, _REACHING, method="higher") for each in (last, last - first))
-        return np.minimum(final, first + longest)
+        # Late joiners to a study by the calendar end with the rest. Subjects who join at different ages do not.
+        end_together = not from_entry or np.mean(last >= final) > 0.25
+        return np.minimum(final if end_together else last.max(), first + longest)
     origin, is_full = first * from_entry, panel.counts == panel.counts.max()
     reached = last - origin
     # Those who have every visit show how early a study can end by design.
@@ -135,7 +137,10 @@ def _planned_ends(model: GrowthMixture, last: np.ndarray, usual: np.ndarray) -> 
     if not (early.any() and pd.api.types.is_numeric_dtype(data[model.time])):
         return None
     planned = data.groupby(model.subject, observed=True)[model.time].max().reindex(model.panel.ids).to_numpy(float)
-    if not np.mean(planned[early] > last[early]) > 0.5:
+    has_empty = planned > last
+    # An outcome that happens to be missing at the last visit leaves one empty row, and seldom more.
+    has_several = planned > last + 1.5 * model.panel.typical_gap
+    if not (has_empty[early].mean() > 0.5 or has_several.sum() >= max(5, has_empty.sum() / 3)):
         return None
     return np.minimum(planned, model.panel.time.max())
 

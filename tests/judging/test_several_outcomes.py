@@ -120,7 +120,7 @@ def test_the_number_of_classes_is_chosen_and_tested(fit):
 def test_three_step_methods_and_contrasts(fit, data):
     truth = data.dropna(subset=["a", "b"], how="all").groupby("id").first().groupby("true_class")["x"].mean()
     assert gd.distal(fit, "x").table["estimate"].to_numpy() == pytest.approx(truth.to_numpy(), abs=0.05)
-    assert gd.predictors(fit, "x").table["estimate"].iloc[1] > 0
+    assert gd.predictors(fit, "x").params.iloc[1] > 0
     contrast = gd.contrast(fit, times=[0]).table.set_index("outcome")["estimate"]
     expected = {
         name: fit.params[f"{name}:mean[1].Intercept"] - fit.params[f"{name}:mean[2].Intercept"] for name in "ab"

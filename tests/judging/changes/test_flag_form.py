@@ -112,6 +112,9 @@ def test_every_flag_of_the_model_is_written(data):
     words = [word for change in CHANGES for word in shlex.split(as_flags(change, model).add)]
     several = model.replace(data=data.assign(z=data["y"] ** 2, group=None), formula=["y ~ t", "z ~ t"])
     words += shlex.split(as_flags(Change.set(between_outcomes="full", known="group"), several).add)
+    competing = Change.set(survival=gd.Survival("end", "died", causes={1: "heart attack"}))
+    words += shlex.split(as_flags(competing, model).add)
+    assert "1=heart attack" in words
     written = {word[2:].partition("=")[0].replace("-", "_") for word in words if word.startswith("--")}
     assert written | {"classes"} == set(build_parser().parse_args(["check", "data.csv"]).targets["model"])
 
