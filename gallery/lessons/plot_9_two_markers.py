@@ -93,9 +93,9 @@ assert joint.hazard_ratios.loc[("death", 1), "lower"] > 5
 gd.diagnose(joint, simulations=0).plot.survival()
 
 # %%
-# The ratios are large, partly because the events helped to form these classes. Did the first fit, which took the missing
-# visits as missing at random, find other classes? ``gd.dropout`` asks that. Those who were alive at the end were followed
-# for less time only because they joined later, so their study ends with their follow-up.
+# The ratios are large, partly because the events helped to form these classes. The earlier fit took the missing visits
+# as missing at random, and ``gd.dropout`` asks whether that mattered. A patient without an event was followed for less
+# time only by joining later, so that patient's study ends with the follow-up.
 
 data["planned"] = data["followed"].where(data["status"] == 0, data["years"].max())
 leaving = gd.dropout(fit.model.replace(data=data), end="planned", progress=False)
