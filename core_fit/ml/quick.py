@@ -13,6 +13,7 @@ from ..optimise.coordinates import Coordinates
 from ..optimise.optimiser import Optimiser
 from ..parameters.entries import Kind
 from ..problem.accuracy import accurate
+from ..problem.joint_names import measure_of
 from ..problem.problem import Problem
 from ..problem.solution import Solution
 from .attempts import Attempt, explore, finish
@@ -23,13 +24,16 @@ from .starts import MixtureStarts, Start, carried_start, partition_start, single
 _LEAST_GAIN = 0.003
 _INTEGRATION_ERROR, _MOST_NODES = 0.4, 350
 _POLISHING_STEPS = 8
+_MOST_SINGLE_STARTS = 3
+# A gap in log-likelihood that neither a longer climb nor a finer rule will close, and its part for each subject.
+_HOPELESS, _HOPELESS_EACH = 30, 0.03
 
 
 def quick_fit(problem: Problem, y: np.ndarray, like: Solution | None, seed: int) -> Solution | None:
     """Fit the problem to the outcomes y (N,) from `like`, a fit of the same subjects with as many classes.
 
-    It climbs from the estimates of `like`. If that gains nothing, or the model brings further local maxima, it also
-    starts afresh from the likeliest classes of `like`. One class needs no `like`.
+    It climbs from the estimates of `like`. If a larger model falls short of `like`, or brings further local maxima, it
+    also starts afresh from the likeliest classes of `like`. One class needs no `like`.
 
     None if the climbs fail, collapse or do not converge.
     """
@@ -49,7 +53,8 @@ def _best_climb(problem: Problem, y: np.ndarray, like: Solution | None, seed: in
         return _from_classes(problem, y, like, seed)
     found = _from_estimates(problem, y, like)
     no_new_maxima = _sources_of_local_maxima(problem) <= _sources_of_local_maxima(like.problem)
-    if found and found.llf > like.llf and no_new_maxima:
+    is_smaller = len(problem.table.names) < len(like.problem.table.names)
+    if found and no_new_maxima and (is_smaller or found.llf > like.llf - _INTEGRATION_ERROR):
         return found
     return max(filter(None, [found, _from_classes(problem, y, like, seed)]), key=lambda each: each.llf, default=None)
 
@@ -122,23 +127,23 @@ def _from_estimates(problem: Problem, y: np.ndarray, like: Solution) -> Solution
     coordinates = Coordinates(problem)
     nodes = nodes_for_starts(Solution(problem, coordinates.entries(coordinates.locate(start.entries)), y))
     coordinates = Coordinates(problem.with_nodes(nodes))
-    return near_maximum(coordinates, y, explore(coordinates, y, start))
+    return near_maximum(coordinates, y, explore(coordinates, y, start), like)
 
 
 def _from_classes(problem: Problem, y: np.ndarray, like: Solution | None, seed: int) -> Solution | None:
     one = Coordinates(problem.with_classes(1))
-    count = usual_starts(one.problem) // 2 if problem.classes == 1 else usual_starts(one.problem) // 3
+    count = min(usual_starts(one.problem) // 2, _MOST_SINGLE_STARTS) if problem.classes == 1 else 1 + problem.has_skew
     starts = (single_class_start(one.problem, i, np.random.default_rng((seed, 1, i))) for i in range(max(count, 1)))
     best = max((explore(one, y, start) for start in starts), key=lambda a: np.nan_to_num(a.point.llf, nan=-np.inf))
     if problem.classes == 1 or best.status == "failed":
-        return near_maximum(one, y, best)
+        return near_maximum(one, y, best, like)
 
     assert like is not None
     single = Solution(one.problem, one.entries(best.point.x), y)
     labels = like.posterior.argmax(axis=0)[like.panel.ids.get_indexer(problem.panel.ids)]
     start = partition_start("known classes", single, labels == np.arange(problem.classes)[:, None])
     coordinates = Coordinates(problem.with_nodes(nodes_for_starts(single)))
-    return near_maximum(coordinates, y, explore(coordinates, y, start))
+    return near_maximum(coordinates, y, explore(coordinates, y, start), like)
 
 
 def roughly(problem: Problem) -> Problem:
@@ -146,8 +151,12 @@ def roughly(problem: Problem) -> Problem:
     return replace(problem, least_gain=_LEAST_GAIN).with_accuracy(Accuracy.CLIMBING)
 
 
-def near_maximum(coordinates: Coordinates, y: np.ndarray, attempt: Attempt) -> Solution | None:
-    """The attempt near its maximum, integrated finely enough to compare."""
+def near_maximum(
+    coordinates: Coordinates, y: np.ndarray, attempt: Attempt, rival: Solution | None = None
+) -> Solution | None:
+    """The attempt near its maximum, integrated finely enough to compare. One far behind its `rival` is left as it is."""
+    if rival and attempt.status == "short" and _is_far_behind(left := coordinates.solution(attempt.point.x, y), rival):
+        return left
     if attempt.status == "short" and not attempt.point.converged:
         attempt = finish(coordinates, y, attempt)
     point = attempt.point
@@ -159,3 +168,11 @@ def near_maximum(coordinates: Coordinates, y: np.ndarray, attempt: Attempt) -> S
         point = Optimiser(finer, y).climb(point.x, 0.05, 30, point.inverse)
         solution = replace(solution, entries=finer.entries(point.x))
     return solution if np.isfinite(solution.llf) and not has_collapsed(solution) else None
+
+
+def _is_far_behind(solution: Solution, rival: Solution) -> bool:
+    """Only where the likelihood is an integral is that worth asking. With fewer classes, a gap is to be expected."""
+    if not solution.problem.node_count or solution.classes != rival.classes:
+        return False
+    comparable = measure_of(solution.problem, solution.y) == measure_of(rival.problem, rival.y)
+    return comparable and solution.llf < rival.llf - _HOPELESS - _HOPELESS_EACH * solution.panel.nsubjects

@@ -17,6 +17,8 @@ from .search import Maximum, maximise, maximum_of
 
 # A refit stops within this of its maximum: scores are then zero to under 1% of their SD.
 _TOLERANCE = 2e-5
+# Each step costs far more where the likelihood is an integral. There, 5% will do.
+_TOLERANCE_OF_INTEGRALS = 1e-3
 
 
 def refit(solution: Solution) -> Solution | None:
@@ -70,7 +72,7 @@ def for_climbing(solution: Solution, tolerance: float = 0.2) -> Solution:
 def ascend_from(coordinates: Coordinates, y: np.ndarray, x: np.ndarray, inverse: np.ndarray | None) -> Solution | None:
     """One ascent from x, given an estimate of the inverse information or None; None if it fails or collapses."""
     optimiser = Optimiser(coordinates, y)
-    point = optimiser.finish(x, inverse, _TOLERANCE)
+    point = optimiser.finish(x, inverse, _TOLERANCE_OF_INTEGRALS if coordinates.problem.node_count else _TOLERANCE)
     if not (point.converged and np.isfinite(point.llf)):
         return None
     solution = optimiser.solution_at(point.x, y)

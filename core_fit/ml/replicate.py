@@ -20,6 +20,8 @@ from ..problem.solution import Solution
 from .refit import ascend_from, for_climbing
 
 _MOST_GROUPS = 10
+# Errors of integration in the log-likelihood that the refits might bear, and how far these may move its maximum.
+_ROUGH_ERRORS, _MOST_GAIN = (np.inf, 3.0, 0.8), 0.2
 
 
 def _dropout_offsets(observed: Solution) -> np.ndarray | None:
@@ -40,6 +42,33 @@ def _dropout_offsets(observed: Solution) -> np.ndarray | None:
     return np.log(found / expected * (expected.sum(axis=1) / found.sum(axis=1))[:, None])[:, group]
 
 
+def _is_the_maximum(solution: Solution) -> bool:
+    coordinates = Coordinates(solution.problem)
+    top = Optimiser(coordinates, solution.y).finish(coordinates.locate(solution.entries), tolerance=1e-3)
+    return top.llf < solution.llf + 0.1
+
+
+def _with_fewer_nodes(observed: Solution) -> Solution:
+    """The maximum under the coarsest rule of integration that hardly moves it.
+
+    The data and the simulated sets are then estimated by one and the same rule, so its error does not pass for misfit.
+    """
+    tried = {observed.problem.node_count}
+    for rough in (for_climbing(observed, error) for error in _ROUGH_ERRORS if observed.problem.node_count):
+        if rough.problem.node_count not in tried and rough.problem.node_count < max(tried):
+            tried.add(rough.problem.node_count)
+            coordinates = Coordinates(rough.problem)
+            found = ascend_from(coordinates, rough.y, coordinates.locate(rough.entries), None)
+            if found and found.llf < rough.llf + _MOST_GAIN:
+                return found
+    return observed
+
+
+def _in_model_of(fine: Solution, rough: Solution) -> Solution:
+    """Estimates from a coarse rule, with the finer one that residuals need."""
+    return rough if rough.problem.node_count == fine.problem.node_count else replace(rough, problem=fine.problem)
+
+
 class Replicator:
     """Makes data sets that stand to their estimates as the observed data stand to `observed`.
 
@@ -52,18 +81,19 @@ class Replicator:
     """
 
     def __init__(self, observed: Solution, estimated: bool) -> None:
-        self.observed = self.population = observed = for_climbing(observed)
-        self._coordinates = Coordinates(observed.problem)
-        self._x = self._coordinates.locate(observed.entries)
-        optimiser = Optimiser(self._coordinates, observed.y)
+        observed = for_climbing(observed)
+        # Given values that are the maximum, to rounding, were estimated from these data by someone.
+        self.refits = estimated or _is_the_maximum(observed)
+        rough = _with_fewer_nodes(observed) if self.refits else observed
+        self.observed, self.population = _in_model_of(observed, rough), observed
         if (offsets := _dropout_offsets(observed)) is not None:
             self.population = replace(observed, problem=observed.problem.with_logit_offsets(offsets))
-            self._coordinates = Coordinates(self.population.problem)
+        problem = self.population.problem
+        self._coordinates = Coordinates(problem if rough is observed else problem.with_nodes(rough.problem.nodes))
+        self._x = self._coordinates.locate(observed.entries)
         # Simulated data follow the model, so their curvature guides better than that of misfitting data.
         typical = Optimiser(self._coordinates, self.population.simulate(np.random.default_rng(0))[0])
         self._inverse = typical.approximate_covariance(self._x, np.eye(len(self._x)))
-        # Given values that are the maximum, to rounding, were estimated from these data by someone.
-        self.refits = estimated or optimiser.finish(self._x, tolerance=1e-3).llf < observed.llf + 0.1
 
     def __call__(self, rng: np.random.Generator) -> Solution | None:
         """A simulated set with its estimates, the classes matched to the fit's. None if the refit fails."""
@@ -71,14 +101,12 @@ class Replicator:
         if not self.refits:
             return replace(self.population, y=y)
         solution = ascend_from(self._coordinates, y, self._x, self._inverse)
-        if solution is None or solution.classes == 1:
-            return solution
-        order = order_like(solution.problem, solution.posterior, labels == np.arange(solution.classes)[:, None])
-        if order is None:
-            return solution
-        # The offsets for dropout stay with the labels, so the maximum moves a little with a relabelling.
-        relabelled = self._coordinates.locate(permute(solution.problem, solution.entries, order))
-        return ascend_from(self._coordinates, y, relabelled, self._inverse)
+        if solution and solution.classes > 1:
+            order = order_like(solution.problem, solution.posterior, labels == np.arange(solution.classes)[:, None])
+            if order is not None:  # The offsets for dropout stay with the labels, so the maximum moves a little.
+                relabelled = self._coordinates.locate(permute(solution.problem, solution.entries, order))
+                solution = ascend_from(self._coordinates, y, relabelled, self._inverse)
+        return solution and _in_model_of(self.population, solution)
 
     def restore(self, rng: np.random.Generator, entries: np.ndarray) -> Solution:
         """A replicate again, from a generator in the same state and the entries that it had."""

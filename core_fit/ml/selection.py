@@ -205,7 +205,7 @@ class _Ladder:
 
         def budget(stage: Problem) -> Budget:
             usual = usual_starts(stage)
-            return Budget(min(usual, int(0.8 * stage.numerics.starts)) if rough else usual)
+            return Budget(min(usual, int(0.8 * stage.numerics.starts)), FEW_AGREEING + 1) if rough else Budget(usual)
 
         problem = roughly(self._problem) if rough else self._problem
         self._stages = stages(problem, self._y, budget, seed, lambda _: self._run)

@@ -106,9 +106,12 @@ class _SplineScale(Scale):
         rises += 0.02 * rises.mean()
         return rises / np.sqrt(variances_about_the_mean(panel, self.forward(rises, panel.y))[2])
 
+    def _spline(self, coefficients: np.ndarray) -> BSpline:
+        return BSpline.construct_fast(self._knots, np.ascontiguousarray(coefficients), _DEGREE)
+
     def _both(self, coefficients: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The splines with these B-spline coefficients (B-splines, ...) at y, and their slopes."""
-        spline, x = BSpline(self._knots, coefficients, _DEGREE), (y - self.low) / self.width
+        spline, x = self._spline(coefficients), (y - self.low) / self.width
         inside = np.clip(x, 0, 1)
         slope, beyond = spline(inside, 1), np.reshape(x - inside, np.shape(x) + (1,) * (coefficients.ndim - 1))
         return spline(inside) + slope * beyond, slope / self.width
@@ -150,6 +153,8 @@ class _SplineScale(Scale):
                 out[row, 1 + j], out[row, 1 + count + j] = basis[row, j], basis[row, count + j] * inverse
 
     def forward(self, values: np.ndarray, y: np.ndarray) -> np.ndarray:
+        if self.low <= np.min(y, initial=np.inf) and np.max(y, initial=-np.inf) <= self.low + self.width:
+            return self._spline(self._sums @ values)((y - self.low) / self.width)
         return self._both(self._sums @ values, y)[0]
 
     def slope(self, values: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -169,7 +169,7 @@ def _within(model: GrowthMixture, other_kinds: bool) -> list[Step]:
         for name, cause in CAUSES.items()
         if cause.hidden_by_classes and model.family.outcome in cause.outcomes and not (piled and cause.chases_pile)
         for change in cause.changes(model)
-        if _is_plain(change) and not _is_costly(name, model)
+        if _is_plain(change) and not _is_costly(change, model)
     ]
     # A wave can leave a cubic no better than a line.
     steps += [Step("trajectory", change) for change in flexible_means(model)]
@@ -182,9 +182,22 @@ def _is_plain(change: Change) -> bool:
     return all(setting.value != "unstructured" for setting in change.settings)
 
 
-def _is_costly(cause: str, model: GrowthMixture) -> bool:
-    """Own variances make a censored fit many times slower. Unasked, they are tried only in the simplest such model."""
-    return cause == "own_variance" and model.family.outcome == "censored" and (model.classes > 1 or model.outliers)
+def _is_costly(change: Change, model: GrowthMixture) -> bool:
+    """Whether it would make a score, a rating or a count so slow to fit that it waits for a check to ask for it.
+
+    Each random effect is one more integral, and so are own variances. Outliers need more nodes in all of those.
+    """
+    if model.family.outcome == "continuous":
+        return False
+    arguments, effects = change.arguments(model), len(model.panel.random_terms)
+    adds = adds_random_effect(change) or arguments.get("own_variance") or arguments.get("outliers")
+    if adds and effects + model.own_variance + model.outliers >= 3:
+        return True
+    return bool(arguments.get("own_variance") and model.classes > 1) or (adds_random_effect(change) and effects >= 2)
+
+
+def adds_random_effect(change: Change) -> bool:
+    return any(term.argument == "random" for term in change.added)
 
 
 def _floor_at_zero(model: GrowthMixture) -> Iterator[Change]:

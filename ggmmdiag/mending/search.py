@@ -26,7 +26,7 @@ from ggmmdiag.checks.causes import KINDS_OF_OUTCOME
 from ggmmdiag.checks.families import with_classes
 from ggmmdiag.mending.candidates import CandidateFit, CandidateFits
 from ggmmdiag.mending.record import Checked
-from ggmmdiag.mending.revisions import Revision, Step, by_cause, kinds_of_outcome, within_classes
+from ggmmdiag.mending.revisions import Revision, Step, adds_random_effect, by_cause, kinds_of_outcome, within_classes
 from ggmmdiag.pseudoclass.binning import Binning
 from ggmmdiag.real_classes import Gaps
 from ggmmdiag.verdict.class_match import DECISIVE_BIC
@@ -65,6 +65,7 @@ class Settings:
 
 _POSITIVE = 2.0  # The least difference in BIC that counts as evidence (Raftery, 1995).
 _MOST_CLASSES = 6  # Or one more than was given.
+_FINE_RULE = 150  # Nodes for two random effects.
 _RIVALS = 2  # How many remedies that raise BIC are checked, in case they clear a flag.
 _MOST_ROUNDS = 20  # Of step 4.
 _CONTENDS = 20  # A model whose quick fit comes this near in BIC is worth a full one.
@@ -216,10 +217,11 @@ class Search:
         if starts[0].solution is None or not self._allowed([starts[0].revision]):
             return None
         if kinds:  # The given number of classes was chosen for another kind of outcome, and is costly to keep.
-            starts[0] = self._choose_classes(starts[0])
-        return self._cheapest(
-            self._improve(candidate) for candidate in starts if candidate.measure == starts[0].measure
-        )
+            starts[0] = self._choose_classes(starts[0], most=starts[0].revision.classes)
+        first = self._improve(starts[0])
+        # The way from one class is there to find fewer classes, or other changes. It need not look for more.
+        most = max(first.revision.classes, numbers[0])
+        return self._cheapest([first, *(self._improve(t, most) for t in starts[1:] if t.measure == first.measure)])
 
     def _with_kind(self, start: CandidateFit, kinds: list[Step], classes: int) -> CandidateFit:
         """The model with this many classes, in the best of the families that suit each outcome."""
@@ -233,10 +235,10 @@ class Search:
             best = found
         return best
 
-    def _improve(self, candidate: CandidateFit) -> CandidateFit:
+    def _improve(self, candidate: CandidateFit, most: int | None = None) -> CandidateFit:
         while True:
             candidate = self._mend_within(candidate)
-            chosen = self._choose_classes(candidate)
+            chosen = self._choose_classes(candidate, most)
             if chosen.bic >= candidate.bic:
                 return candidate
             candidate = chosen
@@ -266,11 +268,11 @@ class Search:
             promising = {_job_of(other.revision.steps[-1]) for other in better if other.revision in larger}
             candidate = self._pruned(min(better, key=self._cost, default=candidate))
 
-    def _choose_classes(self, candidate: CandidateFit) -> CandidateFit:
+    def _choose_classes(self, candidate: CandidateFit, most: int | None = None) -> CandidateFit:
         """The number of classes with the lowest BIC. Classes are added until one is clearly of no use."""
         best, last = candidate, inf
         self.settings.announce("Choosing the number of classes")
-        for classes in range(1, self.class_limit + 1):
+        for classes in range(1, (most or self.class_limit) + 1):
             beyond = classes - best.revision.classes
             if not self._classes_free or beyond > 2 or (beyond == 2 and last > best.bic + DECISIVE_BIC):
                 break
@@ -412,6 +414,9 @@ class Search:
                 refused[change] = CandidateFit(
                     revision, candidate.model, failure="it would pass the limit on steps or classes"
                 )
+            elif _is_too_slow(change, checked.fit):
+                failure = "the random effects are so large that a third would take too long to integrate"
+                refused[change] = CandidateFit(revision, candidate.model, failure=failure)
             else:
                 revisions.setdefault(change, revision)
         fitted = dict(
@@ -521,6 +526,13 @@ class Search:
 
 def _job_of(step: Step) -> tuple[str, str | None]:
     return step.cause, step.change.outcome
+
+
+def _is_too_slow(change: Change, fit: Fit) -> bool:
+    """Whether it adds a third random effect where two need a fine rule already. The nodes would be thousands."""
+    part = fit.by_outcome[change.outcome] if change.outcome else fit
+    has_two = part.model.family.outcome != "continuous" and len(part.model.panel.random_terms) >= 2
+    return adds_random_effect(change) and has_two and part.solution.problem.node_count > _FINE_RULE
 
 
 def _is_worth_its_step(larger: Checked, smaller: Checked) -> bool:
