@@ -32,7 +32,8 @@ from .families.uneven import has_visits_to_spare
 from .formulas import Design, columns_of, parse_formula, parse_terms, quote
 from .formulas.editing import edit_terms, terms_in
 from .formulas.in_words import column_in_words, outcome_in_words, terms_in_words
-from .kernels.jit import collector_paused, plain
+from .kernels.caching import cache_folder
+from .kernels.jit import collector_paused, on_compiling, plain
 from .kernels.quantiles import fill_histograms, sum_quantiles
 from .kernels.sums import Cells
 from .loading import load
@@ -48,6 +49,7 @@ from .model import (
     candidate_of,
     check_constraints,
     check_prediction_times,
+    compile_likelihood,
     default_starts,
     estimate,
     fit_of,

@@ -31,6 +31,7 @@ from .predict.subject_curves import try_times
 from .problem.joint import build_problem
 from .problem.joint_names import measure_of
 from .problem.joint_specification import as_given, given_for, read_specification, without_defaults
+from .problem.likelihood import Likelihood
 from .problem.ordering import renumbered_arguments
 from .problem.panel_builder import build_panel
 from .problem.problem import Problem
@@ -466,6 +467,11 @@ def polish(model: GrowthMixture, params: Mapping[str, float] | pd.Series, notes:
     maximum = nearest_maximum(problem, problem.read(params, admissible=False), model.panel.y)
     fit = kind_of_fit(model.outcomes).at_maximum(model, maximum, seed=0)
     return replace(fit, warnings=(*notes, *fit.warnings))
+
+
+def compile_likelihood(model: GrowthMixture) -> None:
+    """Compile the plug-ins of a model's likelihood, or load them from the cache. Nothing is computed."""
+    Likelihood(model._problem)
 
 
 def candidate_of(model: GrowthMixture, like: Solution | None = None) -> Candidate:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from core_fit import Fit, GrowthMixture, InputError, check_constraints, check_integer, check_seed
+from ggmmdiag.compiling import compiling_ahead
 from ggmmdiag.io.files.source import Data
 from ggmmdiag.io.fits import check_fit, opened
 from ggmmdiag.outcomes.contrasts import require_classes
@@ -94,21 +95,22 @@ def diagnose(
         test=test,
         dropout=dropout,
     )
-    if isinstance(fit, GrowthMixture):
-        fit = fit.fit(seed=seed, n_jobs=n_jobs, progress=progress)
-    verdict, after = None, analyses.run(fit, float(level), seed, n_jobs)
-    after.announce()
-    if simulations:
-        verdict = judge(
-            fit,
-            binning,
-            simulations=int(simulations),
-            level=float(level),
-            remedies=remedies,
-            seed=seed,
-            n_jobs=n_jobs,
-            progress=progress,
-        )
+    with compiling_ahead(model, n_jobs, wanted=bool(simulations and remedies)):
+        if isinstance(fit, GrowthMixture):
+            fit = fit.fit(seed=seed, n_jobs=n_jobs, progress=progress)
+        verdict, after = None, analyses.run(fit, float(level), seed, n_jobs)
+        after.announce()
+        if simulations:
+            verdict = judge(
+                fit,
+                binning,
+                simulations=int(simulations),
+                level=float(level),
+                remedies=remedies,
+                seed=seed,
+                n_jobs=n_jobs,
+                progress=progress,
+            )
     second = search_again(fit, seed=seed, n_jobs=n_jobs, progress=progress)
     sample = Sample.draw(fit.solution, binning, int(draws), seed)
     return Report.of(fit, float(level), seed, sample, verdict, None, after, second)

@@ -67,3 +67,13 @@ def _content_stamp(source: str) -> str:
     """A digest of one source file, and of all the files of this package."""
     files = [Path(source), *sorted(Path(__file__).parent.glob("*.py"))]
     return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()
+
+
+def cache_folder() -> Path:
+    """Where the compiled code of the kernels is kept."""
+    if not (start := Store(cached)._start):
+        raise InputError(
+            "Compiled code cannot be kept: neither the package's folder nor your cache folder can be written to. Set "
+            "NUMBA_CACHE_DIR to a folder that can."
+        )
+    return Path(start).parent

@@ -86,11 +86,30 @@ def explain_the_wait() -> None:
         tqdm.write(notice, sys.stderr)
 
 
+_listeners: list[Callable[[], object]] = []
+
+
+@contextmanager
+def on_compiling(listener: Callable[[], object]) -> Iterator[None]:
+    """Within this, call `listener` whenever code is not in the cache, just before it is compiled."""
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+
+
+def _before_compiling() -> None:
+    explain_the_wait()
+    for listener in _listeners[:1]:  # The outermost job knows best what will be needed.
+        listener()
+
+
 class _PlugIn(ccallback.CFunc):
     """Compiled code that is called by its address."""
 
     def _compile_uncached(self) -> Any:
-        explain_the_wait()
+        _before_compiling()
         return super()._compile_uncached()  # type: ignore[misc]
 
 
@@ -146,7 +165,7 @@ class _CompilationNotice(event.Listener):
 
     def on_start(self, happened: Any) -> None:
         if happened.data["dispatcher"].py_func.__module__.startswith("core_fit."):
-            explain_the_wait()
+            _before_compiling()
 
     def on_end(self, happened: Any) -> None:
         pass

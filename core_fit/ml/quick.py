@@ -154,7 +154,7 @@ def roughly(problem: Problem) -> Problem:
 def near_maximum(
     coordinates: Coordinates, y: np.ndarray, attempt: Attempt, rival: Solution | None = None
 ) -> Solution | None:
-    """The attempt near its maximum, integrated finely enough to compare. One far behind its `rival` is left as it is."""
+    """The attempt near its maximum, integrated finely enough to compare. One far behind its `rival` stays as is."""
     if rival and attempt.status == "short" and _is_far_behind(left := coordinates.solution(attempt.point.x, y), rival):
         return left
     if attempt.status == "short" and not attempt.point.converged:

@@ -71,8 +71,10 @@ def for_climbing(solution: Solution, tolerance: float = 0.2) -> Solution:
 
 def ascend_from(coordinates: Coordinates, y: np.ndarray, x: np.ndarray, inverse: np.ndarray | None) -> Solution | None:
     """One ascent from x, given an estimate of the inverse information or None; None if it fails or collapses."""
-    optimiser = Optimiser(coordinates, y)
-    point = optimiser.finish(x, inverse, _TOLERANCE_OF_INTEGRALS if coordinates.problem.node_count else _TOLERANCE)
+    optimiser, problem, tolerance = Optimiser(coordinates, y), coordinates.problem, _TOLERANCE
+    if problem.node_count:
+        tolerance = max(_TOLERANCE_OF_INTEGRALS, problem.numerics.settled * any(one.link for one in problem.each))
+    point = optimiser.finish(x, inverse, tolerance)
     if not (point.converged and np.isfinite(point.llf)):
         return None
     solution = optimiser.solution_at(point.x, y)

@@ -21,7 +21,7 @@ from .refit import ascend_from, for_climbing
 
 _MOST_GROUPS = 10
 # Errors of integration in the log-likelihood that the refits might bear, and how far these may move its maximum.
-_ROUGH_ERRORS, _MOST_GAIN = (np.inf, 3.0, 0.8), 0.2
+_ROUGH_ERRORS, _MOST_GAIN = (np.inf, 3.0, 0.8), 0.5
 
 
 def _dropout_offsets(observed: Solution) -> np.ndarray | None:

@@ -41,6 +41,8 @@ FEW_AGREEING = 3
 _SUBSAMPLE = 4000
 # The error of integration that the starts of a mixture can bear, in the log-likelihood of a subject.
 _ROUGH = 0.003
+# In a small sample they can bear this much in all. It is nearly the same for every start.
+_ROUGH_IN_ALL = 1.5
 # One class must stretch its random effects over all the classes, and so can need far more nodes than they will.
 _MOST_NODES = 64
 
@@ -155,7 +157,7 @@ def stages(
 def nodes_for_starts(single: Solution) -> Nodes:
     """The rule of integration for the starts of a mixture, judged by one class. A quick fit bears more error."""
     error = max(_ROUGH, 4 * single.problem.least_gain) * len(single.panel.ids)
-    return accurate(single, error, _MOST_NODES).problem.nodes
+    return accurate(single, max(error, _ROUGH_IN_ALL), _MOST_NODES).problem.nodes
 
 
 def in_order(solution: Solution) -> np.ndarray:

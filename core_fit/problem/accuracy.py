@@ -10,6 +10,8 @@ from .solution import Solution
 
 #: The change in the whole log-likelihood, from one rule to the next, that is small enough to report it.
 REPORTED = 0.002
+# Hundreds of nodes make every step slow, so a large rule may err by this much for each of its nodes.
+_FOR_EACH_NODE = 2e-5
 
 
 def accurate(solution: Solution, tolerance: float = REPORTED, most_nodes: float = np.inf) -> Solution:
@@ -21,7 +23,9 @@ def accurate(solution: Solution, tolerance: float = REPORTED, most_nodes: float 
         if len(nodes) > most_nodes:
             break
         fine = solution.with_nodes(nodes)
-        if coarse is not None and not _change(coarse, fine) > tolerance:
+        if coarse is not None and not _change(coarse, fine) > max(
+            tolerance, _FOR_EACH_NODE * coarse.problem.node_count
+        ):
             return coarse
         coarse = fine
     return coarse or solution

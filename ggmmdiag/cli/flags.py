@@ -33,7 +33,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """The parser of the commands demo, check, mend, stability, compare and blrt."""
+    """The parser of all the commands."""
     parser = _Parser(prog="ggmmdiag", description="Fit growth mixture models, and find out whether they fit.")
     parser.add_argument(
         "--version", action="version", version=f"ggmmdiag {gd.__version__}", help="show the version and exit"
@@ -92,7 +92,7 @@ def build_parser() -> argparse.ArgumentParser:
         add("--data", "FILE", "its data (default: the file that an output names; those saved with an lcmm fit)")
         add("--admissible", None, "refit if its covariance of the growth factors is impossible", action="store_true")
         _flags(command, "lcmm", "lcmm fit")("--name", "NAME", "which fit to read, if the R file holds several")
-    demo.add_argument("--mend", action="store_true", help="find a model that fits, as the command mend does")
+    demo.add_argument("--mend", action="store_true", help="mend three classes in simulated data that have only one")
     for command in (demo, mend):
         _add_mending(command)
     for command in (demo, check, mend):
@@ -120,6 +120,8 @@ def build_parser() -> argparse.ArgumentParser:
     add("--starts", "N", "starting values for each fit (default: automatic)", type=int)
     _add_running(blrt)
     _add_output(blrt, "the tests, as .json or .txt")
+    purpose = "compile the numerical code now, so that no later job waits for it; for classrooms and clusters"
+    _add_running(commands.add_parser("compile", help=purpose, description=purpose, allow_abbrev=False), seed=False)
     return parser
 
 
@@ -322,9 +324,10 @@ def _add_paper(parser: argparse.ArgumentParser) -> None:
     add("--log-axis", None, log, action=argparse.BooleanOptionalAction)
 
 
-def _add_running(parser: argparse.ArgumentParser) -> None:
+def _add_running(parser: argparse.ArgumentParser, seed: bool = True) -> None:
     add = _flags(parser, "run", "running")
-    add("--seed", "N", "the seed of all random numbers (default: 0)", type=int)
+    if seed:
+        add("--seed", "N", "the seed of all random numbers (default: 0)", type=int)
     add("--n-jobs", "N", "parallel workers, -1 for all cores (default: automatic)", type=int)
     add("--progress", None, "show a progress bar (default: on long work)", action=argparse.BooleanOptionalAction)
 

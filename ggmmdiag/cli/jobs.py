@@ -7,6 +7,7 @@ import argparse
 import os
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,8 @@ from ggmmdiag.cli.destinations import checked_outputs
 from ggmmdiag.cli.messages import command_of, in_flags
 from ggmmdiag.cli.sources import demo_model, existing_fit, model_arguments
 from ggmmdiag.cli.streams import say, show
+from ggmmdiag.cli.warm_up import run_compile
+from ggmmdiag.compiling import compiling_ahead
 from ggmmdiag.diagnosis import check_analyses, check_options, diagnose
 from ggmmdiag.mending import Mending
 from ggmmdiag.mending.result import for_command
@@ -54,6 +57,8 @@ from ggmmdiag.tables.retention import Leaving
 def run_job(args: argparse.Namespace) -> int:
     """Run the parsed command and return its exit status. Bad input is reported in one line, with status 2."""
     try:
+        if args.command == "compile":
+            return run_compile(args)
         set_words_apart(vars(args), is_table="formula" in args or "wide" in args)
         jobs = {"compare": run_compare, "blrt": run_blrt, "stability": _stability, "dropout": _dropout}
         return (jobs.get(args.command) or (_mend if args.mend else _check))(args)
@@ -78,13 +83,15 @@ def _check(args: argparse.Namespace) -> int:
     def check(model: GrowthMixture) -> None:
         check_options(model, **options(args, "diagnose"))
         check_analyses(model, **further_analyses(args))
+        wanted = all(options(args, "diagnose").get(name, True) for name in ("remedies", "simulations"))
+        job.enter_context(compiling_ahead(model, vars(args).get("n_jobs"), wanted=wanted))
 
-    fit, command = _fit_and_command(args, check)
-    if args.save:  # Before the diagnosis, so that a long fit outlives a Ctrl-C.
-        say(f"The fit is in {_save(args, fit)}")
-    report = asked_by(
-        diagnose(fit, **options(args, "diagnose"), **further_analyses(args), **options(args, "run")), command
-    )
+    with ExitStack() as job:
+        fit, command = _fit_and_command(args, check)
+        if args.save:  # Before the diagnosis, so that a long fit outlives a Ctrl-C.
+            say(f"The fit is in {_save(args, fit)}")
+        report = diagnose(fit, **options(args, "diagnose"), **further_analyses(args), **options(args, "run"))
+    report = asked_by(report, command)
     _write(args, report, outputs)
     text = report.to_json() if args.json else str(report) if args.full else one_screen(report)
     return _finish(args, report, text, report.methods)
@@ -105,9 +112,11 @@ def _mend(args: argparse.Namespace) -> int:
     def check(model: GrowthMixture) -> None:
         check_mend_options(model, **searching())
         Analyses.checked(model, **further_analyses(args))
+        job.enter_context(compiling_ahead(model, vars(args).get("n_jobs")))
 
-    fit, command = _fit_and_command(args, check)
-    mending = for_command(mend(fit, **searching(), **further_analyses(args), **options(args, "run")), command)
+    with ExitStack() as job:
+        fit, command = _fit_and_command(args, check)
+        mending = for_command(mend(fit, **searching(), **further_analyses(args), **options(args, "run")), command)
     warn(*(f"The mended model: {text}" for text in mending.fit.warnings if mending.fit is not fit), stacklevel=1)
     names = vars(args).get("class_names", [])
     if len(names) == mending.fit.model.classes and not mending.fit.naming:
@@ -157,7 +166,13 @@ def _fit_and_command(args: argparse.Namespace, check: Callable[[GrowthMixture], 
     if fit and "se" in args:
         fit = with_se(fit, args.se)
     command = command_of(args, fitted=fit is not None)
-    model = fit.model if fit else demo_model() if args.command == "demo" else GrowthMixture(**model_arguments(args))
+    model = (
+        fit.model
+        if fit
+        else demo_model(args.mend)
+        if args.command == "demo"
+        else GrowthMixture(**model_arguments(args))
+    )
     if fit or args.command == "demo":
         if "distal_data" in args:
             read_related(vars(args), model.subject, {})

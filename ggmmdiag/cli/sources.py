@@ -18,7 +18,7 @@ from ggmmdiag.cli.columns import (
     read_related,
 )
 from ggmmdiag.cli.streams import say
-from ggmmdiag.datasets import fertility
+from ggmmdiag.datasets import fertility, simulated
 from ggmmdiag.io.files.content import read_bytes
 from ggmmdiag.io.fits import load
 from ggmmdiag.io.lcmm import lcmm_reader
@@ -89,7 +89,11 @@ def model_arguments(args: argparse.Namespace) -> dict[str, Any]:
     return {"data": data, **options(args, "model")}
 
 
-def demo_model() -> GrowthMixture:
+def demo_model(to_mend: bool) -> GrowthMixture:
+    """No model of ours fits the fertility data, so mending is shown where the truth is known."""
+    if to_mend:
+        say("Simulated data: one skewed population of 300 subjects, in which BIC finds three classes.")
+        return GrowthMixture("y ~ t", simulated("skewed", n=300), subject="id", time="t", classes=3)
     data = fertility().rename(columns={"y": "fertility", "t": "decades"})
     say("Births per woman, by decades since 1960. Source: The World Bank.")
     return GrowthMixture("fertility ~ decades + I(decades**2)", data, subject="country", time="decades", classes=2)

@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from core_fit import Fit, GrowthMixture, InputError, check_integer, check_jobs, check_seed, suggestion
+from ggmmdiag.compiling import compiling_ahead
 from ggmmdiag.diagnosis import check_options, read_source
 from ggmmdiag.mending.conclusion import cautions, conclude, headline, why_stopped
 from ggmmdiag.mending.naming import carried_forward
@@ -90,9 +91,10 @@ def mend(
     seed = check_seed(seed)
     check_jobs(n_jobs)
     analyses = Analyses.checked(model, distal, predictors, distal_data, describe, contrast, test, dropout)
-    if isinstance(fit, GrowthMixture):
-        fit = fit.fit(seed=seed, n_jobs=n_jobs, progress=progress)
-    with stages("Checking your model", progress) as bar:
+    with compiling_ahead(model, n_jobs), ExitStack() as job:
+        if isinstance(fit, GrowthMixture):
+            fit = fit.fit(seed=seed, n_jobs=n_jobs, progress=progress)
+        bar = job.enter_context(stages("Checking your model", progress))
         second = search_again(fit, seed=seed, n_jobs=n_jobs, progress=False)
         settings = Settings(
             kept,

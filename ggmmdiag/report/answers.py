@@ -188,6 +188,8 @@ def _fewer_classes(report: "Report") -> int | None:
 
 def next_step(report: "Report") -> str:
     """The words that lead up to the command that mends the model."""
+    if report._command and report._command.flags is None:
+        return "To see a model mended, in simulated data"
     if report.ok and not report.findings:
         return "To see whether another number of classes fits better"
     if report.fit.model.classes == 1:
