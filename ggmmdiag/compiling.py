@@ -15,6 +15,9 @@ from core_fit import GrowthMixture, InputError, compile_likelihood, on_compiling
 from ggmmdiag.checks.causes import CAUSES
 from ggmmdiag.families import parts_of
 
+# These causes' code takes longest, and the job itself comes to it last.
+_SLOWEST = "outliers", "serial_correlation", "own_variance"
+
 
 @contextmanager
 def compiling_ahead(model: GrowthMixture, n_jobs: int | None, *, wanted: bool = True) -> Iterator[None]:
@@ -47,7 +50,8 @@ def compile_changes(model: GrowthMixture) -> None:
 
 
 def _compiled_changes(model: GrowthMixture) -> Iterator[GrowthMixture]:
-    causes = (cause for cause in CAUSES.values() if model.family.outcome in cause.outcomes)
+    causes = (CAUSES[name] for name in dict.fromkeys([*_SLOWEST, *CAUSES]))
+    causes = (cause for cause in causes if model.family.outcome in cause.outcomes)
     for change in (change for cause in causes for change in cause.changes(model)):
         with suppress(InputError):
             compile_likelihood(changed := change.apply(model))

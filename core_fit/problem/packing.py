@@ -3,12 +3,24 @@
 A *block* is WIDTH subjects, one in each lane. A *slab* is one visit of all the subjects of a block.
 """
 
+import hashlib
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from ..data.panel import Panel
 from ..kernels.lanes import WIDTH, zeros
+
+_WORTH_SHARING = 2**20  # Bytes.
+_in_use: WeakValueDictionary[tuple, np.ndarray] = WeakValueDictionary()
+
+
+def shared(packed: np.ndarray) -> np.ndarray:
+    """This array, which must never change, or an equal one that is in use. A search holds many models of one panel."""
+    if packed.nbytes < _WORTH_SHARING:
+        return packed
+    return _in_use.setdefault((packed.shape, hashlib.sha256(packed.data).digest()), packed)
 
 
 class Seats(NamedTuple):

@@ -30,7 +30,7 @@ from ..kernels.nodes import Accuracy
 from ..kernels.outcome import plug_in_for
 from ..kernels.records import allocate, size_of
 from ..transforms import Scale
-from .packing import Packing, Seats
+from .packing import Packing, Seats, shared
 
 Record = TypeVar("Record", bound=tuple)
 _UNSET: Any = None
@@ -118,14 +118,15 @@ class Outcome:
         visits = packing.rows(np.column_stack([*columns, variance_rows(panel.variance.scaled, self.variance_offset)]))
         names = "random", "mean", "skew"
         designs = [*(getattr(panel, name).scaled for name in names), panel.missing_power("random")[1]]
+        values = self._packed_values(packing, panel, panel.y)
         blocks = Blocks(
             first=packing.first,
             repeats=_repeats(visits, packing.first),
             counts=packing.subjects(panel.counts[None]),
-            **self._packed_values(packing, panel, panel.y),
-            design=packing.rows(np.column_stack(designs)),
+            **values | {"outcome": shared(values["outcome"])},
+            design=shared(packing.rows(np.column_stack(designs))),
             slope=packing.rows(np.hstack([panel.slopes[name] for name in names])) if panel.free else zeros(0, 0),
-            visits=visits,
+            visits=shared(visits),
             free_times=panel.free.times if panel.free else np.zeros(0),
             lookup=self.structure.lookup,
             nodes=nodes,

@@ -47,6 +47,15 @@ def fit_and_diagnose(subjects, visits, cores, report=None):
     return figures | {"gigabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20}
 
 
+def large_mend(subjects):
+    """`mend` on two cores, from two linear classes. They are real, but the model lacks their serial process."""
+    model = gd.GrowthMixture("y ~ t", wandering(subjects, 8), subject="id", time="t", classes=2)
+    fit, began = model.fit(progress=False), time.perf_counter()
+    mending = gd.mend(fit, n_jobs=2, progress=False)
+    figures = {"seconds": time.perf_counter() - began, "model": mending.code}
+    return figures | {"gigabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20}
+
+
 def compiling(name):
     """The seconds that numba spends on compiling, in a fit and a `mend`."""
     data, outcome = (pbc(), "y") if name == "pbc" else (paquid(), name)
@@ -59,4 +68,4 @@ def compiling(name):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     job, *arguments = (int(word) if word.isdigit() else word for word in sys.argv[1:])
-    print(json.dumps({"cohort": fit_and_diagnose, "compiling": compiling}[job](*arguments)))
+    print(json.dumps({"cohort": fit_and_diagnose, "mend": large_mend, "compiling": compiling}[job](*arguments)))

@@ -115,6 +115,7 @@ def test_a_dask_cluster_does_the_work_and_agrees_with_one_core(truth):
             [(f.code, f.remedy.bic) for f in gd.diagnose(one, simulations=19, **run).findings if f.remedy]
         ),
         "mending": lambda **run: gd.mend(one, simulations=19, resamples=0, keep=("family", "process"), **run).steps,
+        "resamples": lambda **run: pd.DataFrame([gd.stability(fit, resamples=6, **run).to_json()]),
         "replications": lambda **run: gd.study(truth, replications=4, starts=2, **run).estimates,
     }
     one = model.replace(classes=1).fit(**serial)
