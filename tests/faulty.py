@@ -51,3 +51,10 @@ def draw(classes, faults, seed, n=400, apart=5.0):
         y = 1 + np.searchsorted([-0.9, -0.2, 0.6, 1.3], y)
     ids = np.repeat(np.arange(n), len(TIMES))
     return pd.DataFrame({"id": ids, "t": np.tile(TIMES, n), "y": y.ravel().astype(float), "true_class": k[ids] + 1})
+
+
+def long_spells(n=120, visits=16, seed=0):
+    """Yes/no answers of one population, each of which repeats the one before with a chance of 0.9."""
+    changes = np.random.default_rng(seed).random((n, visits)) < [0.5, *[0.1] * (visits - 1)]
+    ids, t = np.indices(changes.shape)
+    return pd.DataFrame({"id": ids.ravel(), "t": t.ravel(), "y": changes.cumsum(axis=1).ravel() % 2})

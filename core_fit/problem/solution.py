@@ -93,6 +93,10 @@ class Solution:
         """The same, with another rule for integrating out the random effects."""
         return replace(self, problem=self.problem.with_nodes(nodes))
 
+    def with_few_nodes(self) -> "Solution":
+        """The same, with a rule of integration that is good enough to classify the subjects."""
+        return replace(self, problem=self.problem.with_accuracy(Accuracy.CLIMBING))
+
     def likelihood(self) -> Likelihood:
         """A new workspace for evaluating the likelihood of these outcomes."""
         return Likelihood(self.problem, None if self.y is self.panel.y else self.y)

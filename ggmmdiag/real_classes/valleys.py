@@ -151,7 +151,7 @@ def _one_population(fit: Fit, seed: int) -> list[Solution] | None:
     """
     if (change := as_one_population(fit.model)) is None:
         return []
-    solution, rng = fit.solution, Stream.ONE_POPULATION.generator(seed)
+    solution, rng = fit.solution.with_few_nodes(), Stream.ONE_POPULATION.generator(seed)
     try:
         if not (single := Engine(seed, 1).fit(candidate_of(change.apply(fit.model)), Effort.QUICK).solution):
             return None

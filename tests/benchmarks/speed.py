@@ -23,7 +23,7 @@ import statsmodels.formula.api as smf
 import ggmmdiag as gd
 from tests.benchmarks.jobs import cohort, wandering
 from tests.benchmarks.timing import ONE_CORE, Measured, Timed, best_of, made_anew, output_of
-from tests.benchmarks.waits import blrt, command_line, compiling, mend, real_classes, remedies, reports
+from tests.benchmarks.waits import blrt, command_line, compiling, large_mend, mend, real_classes, remedies, reports
 from tests.judging.io.test_mplus_models import with_a_negative_variance
 from tests.reference_data import BY_CLASS, SHARED, model_of, pbc
 from tests.samples import uneven
@@ -179,7 +179,7 @@ def main():
         remedies,
         blrt,
     )
-    jobs += real_classes, mend, command_line
+    jobs += real_classes, mend, large_mend, command_line
     parts, data = {part.__name__: part for part in (*jobs, compiling, large)}, pbc()
     print("| Job | Seconds | Yardsticks, or the figure | Wanted | Beside |\n|---|---|---|---|---|")
     for name in sys.argv[1:] or parts:

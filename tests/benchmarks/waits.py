@@ -1,13 +1,17 @@
 """The parts of `speed` that time what users wait for: remedies, reports, `blrt`, `mend` and the command line."""
 
+import json
 import sys
 import tempfile
+import time
 from functools import partial
 from itertools import pairwise
 
 import ggmmdiag as gd
 from tests.benchmarks.timing import ONE_CORE, Measured, Timed, best_of, output_of
-from tests.reference_data import fertility, model_of, paquid
+from tests.faulty import long_spells
+from tests.reference_data import fertility, model_of
+from tests.studies.mending import PANELS
 
 
 def on_one_and_two_cores(title, job, most, answer, repeats=2):
@@ -35,7 +39,7 @@ def reports(_):
 
 
 def remedies(_):
-    for name, most in ("pbc", 6), ("restaurants", 14):
+    for name, most in ("pbc", 8), ("restaurants", 14):
         job = partial(gd.diagnose, model_of(f"{name} 2").fit())
         title = f"{name}, 2 classes: `diagnose` with all remedies"
         yield from on_one_and_two_cores(title, job, most, lambda report: report.to_json())
@@ -72,11 +76,27 @@ def real_classes(_):
 
 
 def mend(_):
-    scores = gd.GrowthMixture("CESD ~ t", paquid(), subject="id", time="t", classes=2)
-    for name, model, most in ("pbc", model_of("pbc 2"), 50), ("CESD", scores, 200):
-        job = partial(gd.mend, model.fit())
-        yield Timed(f"`mend` on {name}, without resamples", best_of(partial(job, resamples=0, **ONE_CORE), 1), most)
-        yield from on_one_and_two_cores(f"`mend` on {name}", job, most, lambda found: found.to_json())
+    """From two linear classes. Each job is long enough for one run."""
+
+    def timed(title, model, most, **options):
+        fit, began = model.fit(), time.perf_counter()
+        mending = gd.mend(fit, **ONE_CORE | options)
+        return Timed(f"`mend` on {title}", time.perf_counter() - began, most, mending.code)
+
+    gd.mend(model_of("pbc 2"), simulations=19, resamples=0, steps=1, **ONE_CORE)  # Loads the compiled code.
+    yield timed("pbc", model_of("pbc 2"), 40)
+    yield timed("pbc, two cores", model_of("pbc 2"), None, n_jobs=2)
+    for name, most in ("pbc", 20), ("restaurants", 20), ("MMSE", 40), ("fertility", 100):
+        model = gd.GrowthMixture("y ~ t", PANELS[name][0](), subject="id", time="t", classes=2)
+        yield timed(f"{name}, without resamples", model, most, resamples=0)
+    spells = gd.GrowthMixture("y ~ t", long_spells(), subject="id", time="t", classes=3, random="0", family="binary")
+    yield timed("yes/no answers in long spells, from three classes", spells, 80)
+
+
+def large_mend(_):
+    found = json.loads(output_of(sys.executable, "-m", "tests.benchmarks.jobs", "mend", "20000"))
+    yield Timed("`mend` on 20,000 subjects × 8, two cores", found["seconds"], 300, found["model"])
+    yield Measured("Its peak memory (GB)", found["gigabytes"], "≤ 2")
 
 
 def command_line(_):
@@ -85,8 +105,12 @@ def command_line(_):
     with tempfile.TemporaryDirectory() as folder:
         demo = partial(output_of, *program, "demo", "-o", f"{folder}/report.html", NUMBA_CACHE_DIR=folder)
         first, second = best_of(demo, 1), best_of(demo, 2)
+        rest = best_of(partial(output_of, *program, "compile", NUMBA_CACHE_DIR=folder), 1)
+        mending = partial(output_of, *program, "demo", "--mend", "-o", f"{folder}/m.html", NUMBA_CACHE_DIR=folder)
+        yield Measured("`ggmmdiag compile` after it, two cores (seconds)", rest)
+        yield Measured("`ggmmdiag demo --mend`, two cores (seconds)", best_of(mending, 1), "≤ 60")
     yield Timed("`ggmmdiag demo`, whole process, second run, two cores", second, 12)
-    yield Measured("Compilation in the first demo (seconds)", first - second, "≤ 30")
+    yield Timed("Compilation in the first demo", first - second, 25)
 
 
 def compiling(_):

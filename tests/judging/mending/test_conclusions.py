@@ -77,7 +77,7 @@ def test_it_ends_although_every_remedy_is_dropped_again(sound, monkeypatch):
     def tempting(self, check, checked):
         return {change: replace(t, bic=t.bic - 100) for change, t in remedies(self, check, checked).items()}
 
-    def dropped(self, candidate):
+    def dropped(self, candidate, most=None):
         rounds.append(candidate.revision)
         assert len(rounds) < 100
         return self.candidates.search(self.given_classes.revision)
