@@ -29,6 +29,7 @@ MODELS: list[dict[str, Any]] = [
     {"formula": "score ~ t", "family": NegativeBinomial(), "random": "1"},
     {"family": "skew_t", "transform": "spline", "process": "smooth", "random": "0"},
     {"family": "skew_t", "method": "mcmc"},
+    {"family": "ged", "random": "1", "method": "mcmc"},
     {"formula": "y ~ t + I(t**2)", "random": "1 + t + I(t**2)"},
 ]
 

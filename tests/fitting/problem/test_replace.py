@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from core_fit import GrowthMixture
-from tests.samples import two_classes
+from tests.samples import model, two_classes
 
 FIRST = {"formula": "y ~ t", "subject": "id", "time": "t", "classes": 2, "membership": "x"}
 
@@ -55,3 +55,13 @@ def test_relatives_share_a_design_only_while_it_is_in_use_and_for_the_same_rows(
     del one, other
     gc.collect()
     assert design() is None
+
+
+def test_large_models_of_one_panel_share_their_rows_only_where_those_are_equal():
+    large = model(two_classes(9000))
+    ours, same, other = (
+        each._problem.outcome.blocks for each in (large, large.replace(family="t"), large.replace(formula="y ~ z"))
+    )
+    assert same.design is ours.design
+    assert other.visits is ours.visits
+    assert not np.array_equal(other.design, ours.design)

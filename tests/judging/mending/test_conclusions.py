@@ -11,7 +11,7 @@ from core_fit import flaws_of
 from ggmmdiag.changes.change import Change
 from ggmmdiag.mending import search as searching
 from ggmmdiag.mending.conclusion import cautions, conclude, headline, why_stopped
-from ggmmdiag.mending.record import Rival
+from ggmmdiag.mending.record import Checked, Rival
 from ggmmdiag.mending.review import search_and_review
 from ggmmdiag.mending.revisions import Step
 from ggmmdiag.mending.search import Search, Settings
@@ -132,7 +132,7 @@ def test_a_model_that_cannot_be_checked_is_not_taken(lognormal, monkeypatch):
         return replace(verdict, ok=None if fit.model.transform else verdict.ok, calibration=calibration)
 
     judged = with_verdicts(monkeypatch, verdicts)
-    mending = gd.mend(lognormal, keep=(*PLAIN, "classes"), steps=2, **QUICK)
+    mending = gd.mend(lognormal, keep=(*PLAIN, "classes", "own_variance", "outliers"), steps=2, **QUICK)
     assert any(fit.model.transform for fit in judged)
     assert (mending.fit.model.transform, mending.report.ok) == (None, False)
     assert any("19 of 19 refits failed" in note for note in mending.notes)
@@ -222,3 +222,12 @@ def test_a_second_visit_on_one_day_is_mentioned_first_but_stops_nothing():
     mending = gd.mend(model(pd.concat([data, again], ignore_index=True), classes=2), keep=PLAIN, **QUICK)
     assert mending.conclusion == "hold"
     assert mending.sentence.startswith("Check the data first: 2 subjects are seen twice at one value of 't'.")
+
+
+def test_a_third_random_effect_is_not_added_to_two_huge_ones():
+    fit = quiet_fit(model(faulty.long_spells(), family="binary"), n_jobs=1)
+    search = search_from(fit, keep=())
+    given = Checked(search._start(), fit, search.verdict)
+    remedies = search.remedies(next(check for check in given.flagged if check.kind == "serial_correlation"), given)
+    assert any("too long to integrate" in (each.failure or "") for each in remedies.values())
+    assert all(len(each.model.panel.random_terms) < 3 for each in search.candidates)
