@@ -193,7 +193,10 @@ def _is_costly(change: Change, model: GrowthMixture) -> bool:
     adds = adds_random_effect(change) or arguments.get("own_variance") or arguments.get("outliers")
     if adds and effects + model.own_variance + model.outliers >= 3:
         return True
-    return bool(arguments.get("own_variance") and model.classes > 1) or (adds_random_effect(change) and effects >= 2)
+    if adds_random_effect(change) and effects >= 2:
+        # One class must get its third, which stands in for a serial process. Yes/no answers would make it huge.
+        return model.classes > 1 or model.family.name == "binary"
+    return bool(arguments.get("own_variance") and model.classes > 1)
 
 
 def adds_random_effect(change: Change) -> bool:
