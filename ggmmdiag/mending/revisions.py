@@ -191,7 +191,8 @@ def _is_costly(change: Change, model: GrowthMixture) -> bool:
         return False
     arguments, effects = change.arguments(model), len(model.panel.random_terms)
     adds = adds_random_effect(change) or arguments.get("own_variance") or arguments.get("outliers")
-    if adds and effects + model.own_variance + model.outliers >= 3:
+    with_outliers = model.outliers or arguments.get("outliers")
+    if adds and effects + model.own_variance + model.outliers >= 3 and (model.classes > 1 or with_outliers):
         return True
     if adds_random_effect(change) and effects >= 2:
         # One class must get its third, which stands in for a serial process. Yes/no answers would make it huge.
