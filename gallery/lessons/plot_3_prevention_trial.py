@@ -82,7 +82,7 @@ one.plot.qq(2)
 model = model.replace(classes=3)
 three = check("Three classes", model)
 print(three.fit.class_shares.round(2).to_dict())
-assert three.findings[0].cause == "residual_by_class"
+assert {finding.cause for finding in three.findings[:2]} == {"own_variance", "residual_by_class"}
 assert three.fit.class_shares[3] > 0.7
 assert three.tables.eqq("within")["outside"].any()
 three.plot.eqq("within")
@@ -90,7 +90,8 @@ three.plot.eqq("within")
 # %%
 # One class holds most of the boys, and the classes differ in their residual variance. The plot compares the boys'
 # scatter about their own curves, class against class, and should follow the diagonal. The low class has less scatter.
-# That is to be expected of ratings: a boy who is never aggressive gets much the same rating each time.
+# That is to be expected of ratings: a boy who is never aggressive gets much the same rating each time. The
+# same pattern flags the subjects' own variances. The paper gives each class its variance, and so do we.
 #
 # Step 3: variances by class
 # --------------------------
