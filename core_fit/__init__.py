@@ -57,6 +57,7 @@ from .model import (
     polish,
     with_origin,
     with_se,
+    with_warnings,
 )
 from .parameters.table import parts_of_name
 from .problem.joint_scores import Crossed, PairTerms, joint_terms

@@ -157,7 +157,7 @@ def load(path: str | PathLike[str], check_origin: Callable[[GrowthMixture], obje
             f"Cannot load {source}. It is truncated, damaged or altered ({cause[:200]}). Copy or save it again."
         ) from None
     warn(*faults, stacklevel=3)
-    return replace(fit, warnings=tuple(dict.fromkeys([*fit.warnings, *faults]))) if faults else fit
+    return replace(fit, _warnings=tuple(dict.fromkeys([*fit.warnings, *faults]))) if faults else fit
 
 
 def _fit_of(record: Record) -> Fit:

@@ -458,6 +458,11 @@ def with_se(fit: Fit, se: str) -> Fit:
     return replace(fit, _sandwich=_wants_sandwich(se, fit.method, fit.model.panel.survey))
 
 
+def with_warnings(fit: Fit, warnings: Sequence[str]) -> Fit:
+    """A finished fit with these warnings in place of its own."""
+    return replace(fit, _warnings=tuple(warnings))
+
+
 def polish(model: GrowthMixture, params: Mapping[str, float] | pd.Series, notes: Sequence[str] = ()) -> Fit:
     """The maximum nearest to another program's estimates, in their class order. `notes` join its warnings.
 
@@ -466,7 +471,7 @@ def polish(model: GrowthMixture, params: Mapping[str, float] | pd.Series, notes:
     problem = model._problem
     maximum = nearest_maximum(problem, problem.read(params, admissible=False), model.panel.y)
     fit = kind_of_fit(model.outcomes).at_maximum(model, maximum, seed=0)
-    return replace(fit, warnings=(*notes, *fit.warnings))
+    return with_warnings(fit, (*notes, *fit.warnings))
 
 
 def compile_likelihood(model: GrowthMixture) -> None:

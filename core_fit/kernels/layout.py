@@ -149,6 +149,7 @@ class Work(NamedTuple):
     # The rest is for `kernels.integrate` and `kernels.quadrature`, which sum over G nodes.
     known: Annotated[Array, "T if linked, 9, lane"]  # See DESCRIBE.
     points: Annotated[Array, "6, T if linked, point, lane"]  # See PROBABILITY.
+    modes: Annotated[Array, "blocks if linked, K, q, lane"]  # Each subject's last mode, where the next search begins.
     errors: Annotated[Array, "T if on a lattice, 10, lane"]
     grid: Annotated[Array, "G, q + 1, lane"]  # Standard nodes and their log weights.
     nodes: Annotated[Array, "G, q + 1, lane"]  # u, and its posterior probability.

@@ -17,7 +17,7 @@ import numpy as np
 from .gaussian import add_to_psi, combine, fill_columns
 from .integrate import place
 from .jit import helper
-from .lanes import exp, gather, lanes, log, maximum, spread, sqrt, total, where
+from .lanes import exp, gather, lanes, log, magnitude, maximum, spread, sqrt, total, where
 from .layout import (
     CURVATURE,
     DESCRIBE,
@@ -76,7 +76,7 @@ def integrand(
             loadings[t, j] = combine(columns, t, j, work.root[k, j], j, q)
     if k == 0:
         _fill_grid(data, block, grid)
-    top, log_det = _find_mode(work, plugs.probability, seen, k)
+    top, log_det = _find_mode(work, plugs.probability, seen, k, lanes(work.modes)[block, k])
     if work.rough[0]:
         lanes(work.density)[k, 3] = top - 0.5 * log_det
         return
@@ -148,9 +148,10 @@ def nudge(work: Work, plug: int, visits: int, layer: int, steps: Lanes, column: 
 
 
 @helper
-def _find_mode(work: Work, plug: int, seen: Lanes, k: int) -> tuple[Lanes, Lanes]:
-    """Climb h by Newton's method from u = 0, shortening any step that overshoots. Return h(û) and log det H.
+def _find_mode(work: Work, plug: int, seen: Lanes, k: int, last: Lanes) -> tuple[Lanes, Lanes]:
+    """Climb h by Newton's method, shortening any step that overshoots. Return h(û) and log det H.
 
+    It starts from u = 0 or, where h is higher there, from the `last` mode (q,), which it then replaces.
     Fills û, N in `work.basis[k]` (q, q), and the family's results at the mode.
     """
     small, points, q = lanes(work.small), lanes(work.points), work.root.shape[1]
@@ -158,6 +159,10 @@ def _find_mode(work: Work, plug: int, seen: Lanes, k: int) -> tuple[Lanes, Lanes
     for j in range(q):
         centre[j] = step[j] = spread(0.0)
     height = promise = log_det = spread(0.0)
+    if q and total(last[0] * last[0]) > 0:
+        is_nearer = height_at(work, plug, seen, k, last) > height_at(work, plug, seen, k, centre)
+        for j in range(q):
+            centre[j] = where(is_nearer, last[j], 0.0)
     length = spread(1.0)
     for _ in range(_MOST_STEPS):
         for j in range(q):
@@ -173,6 +178,8 @@ def _find_mode(work: Work, plug: int, seen: Lanes, k: int) -> tuple[Lanes, Lanes
         promise, log_det = _newton_step(work, seen.shape[0], k)
         if not total(promise > 1e-16) > 0:
             break
+    for j in range(q):
+        last[j] = where(magnitude(centre[j]) < 1e6, centre[j], 0.0)
     for t in range(seen.shape[0] * (q > 0)):
         for j in range(points.shape[2]):
             points[_MODE, t, j] = points[NOW, t, j]

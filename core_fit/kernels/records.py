@@ -8,7 +8,7 @@ compiles for (`type_of`), the array itself (`allocate`), and the sizes that the 
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeVar, get_args
 
 import numpy as np
@@ -56,18 +56,22 @@ def aligned_zeros(size: int) -> Array:
 
 def allocate(kind: type[Tuple], sizes: dict[str, int], **given: Any) -> Tuple:
     """A named tuple whose arrays are zeros, but for the fields that are `given`. `sizes` has each axis by its name."""
-    sizes, arrays, start = sizes | {"lane": WIDTH}, {}, 0
-    shapes = {
-        name: [sizes[axis] if axis in sizes else int(axis) for axis in axes]
-        for name, axes in _axes(kind).items()
-        if name not in given
-    }
-    lengths = [math.prod(shape) for shape in shapes.values()]
-    whole = aligned_zeros(sum(lengths) + 8 * len(lengths))  # Cutting one array is quicker than making many.
-    for (name, shape), length in zip(shapes.items(), lengths, strict=True):
-        arrays[name] = whole[start : start + length].reshape(shape)
-        start += length + -length % 8
-    return kind(**arrays, **given)
+    places, size = _places(kind, tuple(sizes.items()), tuple(given))
+    whole = aligned_zeros(size)  # Cutting one array is quicker than making many.
+    return kind(**{name: whole[cut].reshape(shape) for name, cut, shape in places}, **given)
+
+
+@lru_cache(maxsize=256)
+def _places(kind: Any, sizes: tuple[tuple[str, int], ...], given: tuple[str, ...]) -> tuple[list[tuple], int]:
+    """The name, slice and shape of each array that is not `given`, within one long array; and the size of that."""
+    size_of_axis, places, start = dict(sizes, lane=WIDTH), [], 0
+    for name, axes in _axes(kind).items():
+        if name not in given:
+            shape = [size_of_axis[axis] if axis in size_of_axis else int(axis) for axis in axes]
+            length = math.prod(shape)
+            places.append((name, slice(start, start + length), shape))
+            start += length + -length % 8
+    return places, start
 
 
 class Record(types.Type):

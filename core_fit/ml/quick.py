@@ -23,6 +23,7 @@ from .starts import MixtureStarts, Start, carried_start, partition_start, single
 
 _LEAST_GAIN = 0.003
 _INTEGRATION_ERROR, _MOST_NODES = 0.4, 350
+_MOST_NODES_OF_STARTS = 30
 _POLISHING_STEPS = 8
 _MOST_SINGLE_STARTS = 3
 # A gap in log-likelihood that neither a longer climb nor a finer rule will close, and its part for each subject.
@@ -88,7 +89,8 @@ def _for_starts(problem: Problem, like: Solution) -> Problem:
     """The problem with rough climbs, and with the rule of integration that a related solution needs."""
     if not any(one.link for one in problem.each):
         return roughly(problem)
-    return roughly(problem).with_nodes(nodes_for_starts(replace(like, problem=roughly(like.problem))))
+    nodes = nodes_for_starts(replace(like, problem=roughly(like.problem)), _MOST_NODES_OF_STARTS)
+    return roughly(problem).with_nodes(nodes)
 
 
 def _single_class(problem: Problem, y: np.ndarray) -> Solution:

@@ -154,10 +154,10 @@ def stages(
             whole, part = (whole.with_nodes(nodes),) * 2 if part is whole else (whole, part.with_nodes(nodes))
 
 
-def nodes_for_starts(single: Solution) -> Nodes:
+def nodes_for_starts(single: Solution, most: int = _MOST_NODES) -> Nodes:
     """The rule of integration for the starts of a mixture, judged by one class. A quick fit bears more error."""
     error = max(_ROUGH, 4 * single.problem.least_gain) * len(single.panel.ids)
-    return accurate(single, max(error, _ROUGH_IN_ALL), _MOST_NODES).problem.nodes
+    return accurate(single, max(error, _ROUGH_IN_ALL), most).problem.nodes
 
 
 def in_order(solution: Solution) -> np.ndarray:

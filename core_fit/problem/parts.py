@@ -208,6 +208,7 @@ class OutcomeWorkspace(Workspace[OutcomePart]):
             "T if varying": visits * bool(panel.variance.terms),
             "T if serial": visits * bool(outcome.process),
             "T if linked": visits * linked,
+            "blocks if linked": outcome.packing.blocks * linked,
             "T if on a lattice": visits * (not linked and not uneven),
             "T if uneven": visits * bool(uneven),
             "T if filtered": visits * bool(histories),

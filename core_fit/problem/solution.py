@@ -99,7 +99,7 @@ class Solution:
 
     def likelihood(self) -> Likelihood:
         """A new workspace for evaluating the likelihood of these outcomes."""
-        return Likelihood(self.problem, None if self.y is self.panel.y else self.y)
+        return Likelihood(self.problem, self.y)
 
     @cached_property
     def joint(self) -> np.ndarray:

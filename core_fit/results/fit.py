@@ -60,7 +60,6 @@ class Fit(ABC):
         solution: The arrays behind the fit, for diagnostics. Not a stable interface.
         converged: Whether estimation reached its goal.
         seed: The seed of the estimation, or None for a fit at given values.
-        warnings: The text of every `FitWarning`.
         naming: The classes' names as texts and figures need them. Not a stable interface.
     """
 
@@ -68,7 +67,7 @@ class Fit(ABC):
     solution: Solution
     converged: bool
     seed: int | None
-    warnings: tuple[str, ...]
+    _warnings: tuple[str, ...] | None  # None until they are first asked for.
     _params: np.ndarray
     _starts: pd.DataFrame
     # Whether `params` leaves undetermined estimates blank. A fit from an old file shows all that it stored.
@@ -131,11 +130,12 @@ class Fit(ABC):
     def _estimation_warnings(self) -> Iterator[str]:
         """The reasons to doubt the estimates, as opposed to the data."""
 
-    def _with_warnings(self) -> Self:
-        """Complete a new fit with its `warnings`. That is done in place, to keep what was computed to find them."""
-        of_data = about_data(self.solution.problem)
-        vars(self)["warnings"] = (*of_data, *self._estimation_warnings())
-        return self
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The text of every `FitWarning`."""
+        if self._warnings is None:  # They need the curvature, which a fit that serves only for its BIC is spared.
+            vars(self)["_warnings"] = (*about_data(self.solution.problem), *self._estimation_warnings())
+        return vars(self)["_warnings"]
 
     @property
     def by_outcome(self) -> dict[str, Fit]:
@@ -624,7 +624,7 @@ class Fit(ABC):
         require_reference(self.solution.problem, self.solution.entries, indices[-1])
         fit = replace(self._relabelled(indices, self.model._renumbered(indices)), naming=self.naming.reordered(indices))
         before, after = (list(one._estimation_warnings()) for one in (self, fit))
-        return self if (np.diff(indices) > 0).all() else replace(fit, warnings=reworded(self.warnings, before, after))
+        return self if (np.diff(indices) > 0).all() else replace(fit, _warnings=reworded(self.warnings, before, after))
 
     def named(self, names: Sequence[str] | None = None, labels: Mapping[str, str] | None = None) -> Self:
         """The same fit, with your words for its classes and its columns in every text, table and figure.

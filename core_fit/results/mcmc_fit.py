@@ -61,9 +61,9 @@ class MCMCFit(Fit):
         problem, params = model._problem, posterior_means(model._problem, run.params)
         solution = Solution(problem, problem.entries(params), problem.panel.y)
         settings |= {"divergences": run.divergences, "_draws": run.params}
-        fit = cls(model, solution, False, seed, (), params, run.maximum.starts, **settings)
+        fit = cls(model, solution, False, seed, None, params, run.maximum.starts, **settings)
         vars(fit)["converged"] = not any(fit._chain_warnings())
-        return fit._with_warnings()
+        return fit
 
     def _chain_warnings(self) -> Iterator[str]:
         chains, draws, _ = self._draws.shape

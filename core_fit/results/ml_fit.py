@@ -44,8 +44,7 @@ class MLFit(Fit):
     def at_maximum(cls, model: GrowthMixture, maximum: Maximum, seed: int) -> MLFit:
         solution = maximum.solution
         params = solution.problem.params(solution.entries)
-        fit = cls(model, solution, maximum.converged, seed, (), params, maximum.starts, Curvature(solution))
-        return fit._with_warnings()
+        return cls(model, solution, maximum.converged, seed, None, params, maximum.starts, Curvature(solution))
 
     def _estimation_warnings(self) -> Iterator[str]:
         solution = self.solution
@@ -96,7 +95,7 @@ class MLFit(Fit):
                 "thresholds in rising order."
             )
         starts = pd.DataFrame(columns=START_COLUMNS)
-        return cls(model, solution, True, None, (), params, starts, Curvature(solution))._with_warnings()
+        return cls(model, solution, True, None, None, params, starts, Curvature(solution))
 
     @property
     def method(self) -> str:

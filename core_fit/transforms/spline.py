@@ -7,10 +7,11 @@ the j-th on.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from math import factorial
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import BSpline
+from scipy.interpolate import BSpline, PPoly
 from scipy.optimize import nnls
 from scipy.special import boxcox, ndtri
 
@@ -96,6 +97,9 @@ class _SplineScale(Scale):
         self.entries, self.held = [Entry("transform", f".rise({j + 1})", Kind.RISE) for j in range(count)], {}
         self._knots = np.concatenate([np.zeros(_DEGREE + 1), (knots - low) / self.width, np.ones(_DEGREE + 1)])
         self._sums = np.tri(count + 1, count, -1)  # From the rises to the coefficients of the B-splines.
+        # Between two knots each B-spline is a polynomial, and is quicker to compute as one.
+        self._edges, splines = np.unique(self._knots), BSpline(self._knots, np.eye(count + 1), _DEGREE)
+        self._polynomials = np.array([splines(self._edges[:-1], j) / factorial(j) for j in range(_DEGREE, -1, -1)])
         self.start = self._rough_rises(panel)
 
     def _rough_rises(self, panel: Panel) -> np.ndarray:
@@ -106,8 +110,8 @@ class _SplineScale(Scale):
         rises += 0.02 * rises.mean()
         return rises / np.sqrt(variances_about_the_mean(panel, self.forward(rises, panel.y))[2])
 
-    def _spline(self, coefficients: np.ndarray) -> BSpline:
-        return BSpline.construct_fast(self._knots, np.ascontiguousarray(coefficients), _DEGREE)
+    def _spline(self, coefficients: np.ndarray) -> PPoly:
+        return PPoly.construct_fast(self._polynomials @ coefficients, self._edges)
 
     def _both(self, coefficients: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The splines with these B-spline coefficients (B-splines, ...) at y, and their slopes."""
@@ -128,7 +132,7 @@ class _SplineScale(Scale):
         return rises, float((basis @ rises - target).mean())
 
     def about(self, outcome: str) -> str:
-        knots = ", ".join(f"{knot:.4g}" for knot in self.low + self.width * np.unique(self._knots))
+        knots = ", ".join(f"{knot:.4g}" for knot in self.low + self.width * self._edges)
         return (
             f"The means and variances are those of a spline of {outcome}, with knots at {knots}. It starts at 0, and a "
             f"fixed residual variance gives it its scale. Predictions are of {outcome} itself."
@@ -162,8 +166,7 @@ class _SplineScale(Scale):
 
     def inverse(self, values: np.ndarray, z: np.ndarray) -> np.ndarray:
         """From a fine table, and two of Newton's steps. Beyond the range, the first step is exact."""
-        edges = np.unique(self._knots)
-        grid = self.low + self.width * np.unique(np.linspace(edges[:-1], edges[1:], 129))
+        grid = self.low + self.width * np.unique(np.linspace(self._edges[:-1], self._edges[1:], 129))
         table = np.maximum.accumulate(self.forward(values, grid))
         y = np.interp(z, table, grid)
         reach = np.where((z < table[0]) | (z > table[-1]), np.inf, np.diff(grid).min())

@@ -10,14 +10,13 @@ import copy
 import re
 import sys
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from core_fit import Fit, GrowthMixture, InputError, announce, at_values, polish, quote
+from core_fit import Fit, GrowthMixture, InputError, announce, at_values, polish, quote, with_warnings
 
 _REMEDY = "Give the frame that the model was fitted to, with its rows in the same order and its index unchanged."
 _UNCHECKED = (
@@ -81,7 +80,7 @@ def from_mixedlm(result: Any, time: str | None = None, data: pd.DataFrame | None
         note = f"statsmodels stopped at a log-likelihood of {stopped:.3f}. The maximum, {fit.llf:.3f}, is used here."
     else:
         return announce(fit)
-    return announce(replace(fit, warnings=(note, *fit.warnings)))
+    return announce(with_warnings(fit, (note, *fit.warnings)))
 
 
 class _Terms(NamedTuple):

@@ -200,6 +200,17 @@ def _is_costly(change: Change, model: GrowthMixture) -> bool:
     return bool(arguments.get("own_variance") and model.classes > 1)
 
 
+def has_nested_integrals(model: GrowthMixture) -> bool:
+    """Whether it is a mixture that sums over both own variances and outliers, or integrates over three dimensions."""
+    dimensions = (
+        len(part.panel.random_terms) + part.own_variance
+        if part.family.outcome != "continuous"
+        else 3 * (part.own_variance and part.outliers)
+        for _, part in parts_of(model)
+    )
+    return model.classes > 1 and max(dimensions) >= 3
+
+
 def adds_random_effect(change: Change) -> bool:
     return any(term.argument == "random" for term in change.added)
 

@@ -26,7 +26,15 @@ from ggmmdiag.checks.causes import KINDS_OF_OUTCOME
 from ggmmdiag.checks.families import with_classes
 from ggmmdiag.mending.candidates import CandidateFit, CandidateFits
 from ggmmdiag.mending.record import Checked
-from ggmmdiag.mending.revisions import Revision, Step, adds_random_effect, by_cause, kinds_of_outcome, within_classes
+from ggmmdiag.mending.revisions import (
+    Revision,
+    Step,
+    adds_random_effect,
+    by_cause,
+    has_nested_integrals,
+    kinds_of_outcome,
+    within_classes,
+)
 from ggmmdiag.pseudoclass.binning import Binning
 from ggmmdiag.real_classes import Gaps
 from ggmmdiag.verdict.class_match import DECISIVE_BIC
@@ -65,6 +73,7 @@ class Settings:
 
 _POSITIVE = 2.0  # The least difference in BIC that counts as evidence (Raftery, 1995).
 _MOST_CLASSES = 6  # Or one more than was given.
+_MANY_CLASSES = 4
 _FINE_RULE = 150  # Nodes for two random effects.
 _RIVALS = 2  # How many remedies that raise BIC are checked, in case they clear a flag.
 _MOST_ROUNDS = 20  # Of step 4.
@@ -373,14 +382,26 @@ class Search:
         self.settings.announce("Trying remedies for what is still flagged")
         bar = checked.candidate.bic - (0 if checked.serious else _POSITIVE)
         if not any(remedy.bic < bar for remedy in self._new_remedies(checked)):
-            # A quick fit can miss the maximum, and the report will quote the best remedy of each cause.
-            for _, remedy in self.best_remedies(checked):
-                if remedy and remedy.bic < checked.candidate.bic + _CONTENDS:
-                    self.candidates.confirm(remedy.revision)
+            for remedy in self._near_misses(checked):
+                self.candidates.confirm(remedy.revision)
         remedies = self._new_remedies(checked)
         if best := self._cheapest(remedy for remedy in remedies if remedy.bic < bar):
             return self._improve(self._going_on_from(best))
         return self._clearing_a_flag(checked, remedies)
+
+    def _near_misses(self, checked: Checked) -> list[CandidateFit]:
+        """The best remedy of each cause, if it is worth a full fit, since its quick one may have missed the maximum.
+
+        A full fit takes minutes with many classes, or with one integral inside another. So the bar is higher there.
+        """
+        candidate = checked.candidate
+        near = [
+            remedy
+            for _, remedy in self.best_remedies(checked)
+            if remedy and remedy.model
+            if remedy.bic < candidate.bic + (_POSITIVE if has_nested_integrals(remedy.model) else _CONTENDS)
+        ]
+        return sorted(near, key=lambda each: each.bic)[: 1 if candidate.revision.classes >= _MANY_CLASSES else None]
 
     def _going_on_from(self, candidate: CandidateFit) -> CandidateFit:
         self._followed.add(self.candidates.key(candidate.revision))

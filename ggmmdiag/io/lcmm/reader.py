@@ -5,13 +5,12 @@ classes were reordered. The possibilities are tried in turn, until one gives all
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from os import PathLike
 
 import pandas as pd
 
-from core_fit import Fit, InputError, announce, polish
+from core_fit import Fit, InputError, announce, polish, with_warnings
 from ggmmdiag.io.files.content import read_bytes
 from ggmmdiag.io.files.source import Data, first_that_works
 from ggmmdiag.io.lcmm.rows import CandidateData, Rows, possible_outcomes, select, tables, written_outcome
@@ -87,7 +86,7 @@ def _read(
         raise InputError(f"{path}: {' '.join([str(error), *notes])}") from None
     except RecursionError:
         raise InputError(f"{path}: A term is nested too deeply. In R, fit it as a column of its own.") from None
-    return announce(replace(fit, warnings=(*fit.warnings, *notes)))
+    return announce(with_warnings(fit, (*fit.warnings, *notes)))
 
 
 def _objects(path: str | PathLike[str], encoding: str | None) -> tuple[dict[str, RValue], list[str]]:
@@ -100,7 +99,7 @@ def _rebuild(saved: StoredFit, objects: dict[str, RValue], data: pd.DataFrame | 
     rows, estimates = candidate.rows, candidate.estimates
     notes = [*rows.table.notes, *rows.notes, *estimates.translation.notes, *estimates.notes(), *found]
     fit = polish(*estimates.held_model(candidate.held), notes)
-    return replace(fit, warnings=(*convergence_notes(candidate, fit), *fit.warnings))
+    return with_warnings(fit, (*convergence_notes(candidate, fit), *fit.warnings))
 
 
 def _on_table(saved: StoredFit, objects: dict[str, RValue], time: str | None, table: CandidateData) -> Verified:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from core_fit import Fit, GrowthMixture, InputError, announce, at_values, polish
+from core_fit import Fit, GrowthMixture, InputError, announce, at_values, polish, with_warnings
 from ggmmdiag.io.files.content import decode, read_bytes
 from ggmmdiag.io.files.source import Data, first_that_works
 from ggmmdiag.io.mplus.cases import Cases, covariates_llf, other_data, read_cases, weights_of
@@ -72,7 +72,7 @@ def read_mplus(
         fit = _rebuild(text, Path(os.path.expanduser(path)), data, admissible, encoding)
     except InputError as error:
         raise InputError(f"{path}: {' '.join([str(error), *notes])}") from None
-    return announce(replace(fit, warnings=(*fit.warnings, *notes)))
+    return announce(with_warnings(fit, (*fit.warnings, *notes)))
 
 
 def data_file(path: Path) -> Path | None:
@@ -181,7 +181,7 @@ def _tolerance(results: Results) -> float:
 
 
 def _noted(fit: Fit, note: str) -> Fit:
-    return replace(fit, warnings=(note, *fit.warnings))
+    return with_warnings(fit, (note, *fit.warnings))
 
 
 def _verified(

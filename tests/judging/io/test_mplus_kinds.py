@@ -5,7 +5,6 @@ Each output is printed from known values. Its log-likelihood comes from Mplus's 
 
 import json
 import re
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -14,6 +13,7 @@ import pytest
 from scipy import special, stats
 
 import ggmmdiag as gd
+from core_fit import with_warnings
 from ggmmdiag.changes.change import Change
 from ggmmdiag.changes.mplus import as_mplus
 from ggmmdiag.cli import main
@@ -217,7 +217,7 @@ def read(tmp_path, monkeypatch):
 
 
 def noted(fit, notes):
-    return replace(fit, warnings=tuple(notes))
+    return with_warnings(fit, tuple(notes))
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import ggmmdiag as gd
+from core_fit import with_warnings
 from ggmmdiag.changes.change import Change
 from ggmmdiag.changes.notation import Command, Notation
 from ggmmdiag.checks import CHECKS, Evidence
@@ -66,9 +67,9 @@ def test_a_refit_says_what_it_does_to_the_classes(bent):
 
 
 def test_a_refit_says_the_warnings_that_are_its_own(bent):
-    remedy = replace(bent.findings[0].remedy, warnings=("Old.", "New."))
+    remedy = with_warnings(bent.findings[0].remedy, ("Old.", "New."))
     finding = Finding("tails", "", "Why.", None, remedy, ())
-    text = with_consequences(finding, replace(bent.fit, warnings=("Old.",))).explanation
+    text = with_consequences(finding, with_warnings(bent.fit, ("Old.",))).explanation
     assert ("New." in text, "Old." in text) == (True, False)
 
 
