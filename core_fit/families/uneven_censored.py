@@ -135,7 +135,9 @@ class UnevenCensored(UnevenErrors, Censored):  # type: ignore[override]
 
     def draws(self, arrays: ClassArrays, count: int, rng: np.random.Generator) -> list[UnevenDraw]:
         """With outliers alone there is nothing to draw, and one will do."""
-        return super().draws(arrays, count if self.own_variance else 1, rng)
+        if self.own_variance:
+            return super().draws(arrays, count, rng)
+        return [UnevenDraw(np.zeros((len(arrays.location), len(arrays.visits.counts))), np.zeros_like(arrays.location))]
 
     def _errors(self, arrays: ClassArrays, means: np.ndarray, curve: np.ndarray) -> np.ndarray:
         return means[HIDDEN_ERROR]

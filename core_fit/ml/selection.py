@@ -5,7 +5,7 @@ afford to fit in full. So a candidate is fitted with an `Effort`, and only those
 engine knows nothing of progress bars, of fits as users see them, or of verdicts.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from enum import Enum
 from functools import partial
@@ -142,20 +142,27 @@ class Engine:
         brief search. The best of each group gets the full one, and so does any that could be the best of all.
         """
 
-        def ranked(keys: Iterable[Key], effort: Effort | Mapping[Key, Effort]) -> dict[Key, Estimate]:
-            return self.rank({key: candidates[key] for key in keys}, effort)
+        complete = set[Key]()
+
+        def ranked(efforts: Mapping[Key, Effort]) -> dict[Key, Estimate]:
+            complete.update(key for key, effort in efforts.items() if effort is Effort.FULL)
+            return self.rank({key: candidates[key] for key in efforts}, efforts)
+
+        def searches(contenders: Sequence[Sequence[Key]]) -> dict[Key, Effort]:
+            """One that is left alone in a group without a ceiling will need the full search anyway."""
+            pairs = zip(groups, contenders, strict=True)
+            alone = {keys[0] for group, keys in pairs if len(keys) == 1 and group.ceiling == inf}
+            return {key: Effort.FULL if key in alone else Effort.BRIEF for keys in contenders for key in keys}
 
         contested = {key for group in groups if len(group.keys) > 1 or group.ceiling < inf for key in group.keys}
-        quickly = {key for key in contested if _has_quick_fit(candidates[key])}
+        quickly = {key: Effort.QUICK for key in candidates if key in contested and _has_quick_fit(candidates[key])}
         # The others need their search in any case. Made now, it keeps the cores busy while the slowest quick fit ends.
-        efforts = {key: Effort.QUICK if key in quickly else Effort.BRIEF for key in candidates}
-        found = ranked(candidates, efforts) if quickly else {}
-        quick, complete = {key: found.pop(key).bic for key in quickly}, set[Key]()
-        while keys := [key for group in groups for key in _in_contention(group, quick, found)]:
-            found |= ranked(keys, Effort.BRIEF)
+        found = ranked(searches([group.keys for group in groups]) | quickly)
+        quick = {key: found.pop(key).bic for key in quickly}
+        while efforts := searches([_in_contention(group, quick, found) for group in groups]):
+            found |= ranked(efforts)
         while keys := [key for group in groups for key in _worth_all_starts(group, found) if key not in complete]:
-            complete.update(keys)
-            found |= ranked(keys, Effort.FULL)
+            found |= ranked(dict.fromkeys(keys, Effort.FULL))
         return dict(sorted(found.items(), key=lambda item: item[1].bic))
 
 
