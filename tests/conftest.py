@@ -1,3 +1,4 @@
+import os
 import warnings
 
 import numpy as np
@@ -5,6 +6,9 @@ import pandas as pd
 import pytest
 
 import ggmmdiag as gd
+
+# The tests keep two cores busy already. So a job uses one, unless its test asks for more by `n_jobs`.
+os.environ["LOKY_MAX_CPU_COUNT"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
 def _population(n=240, times=5, classes=2, seed=0, irregular=False):
