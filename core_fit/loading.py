@@ -6,7 +6,6 @@ To add a case, write a function that takes the loaded fit and yields sentences, 
 
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from os import PathLike
 
 import numpy as np
@@ -21,7 +20,7 @@ from .formulas import Design
 from .ml.collapse import has_collapsed
 from .ml.curvature import Curvature
 from .ml.refit import refit
-from .model import GrowthMixture, origin_of, with_origin
+from .model import GrowthMixture, origin_of, with_origin, with_warnings
 from .problem.undetermined import about_absences, separations
 from .results.fit import Fit
 from .results.fit_warnings import NO_MAXIMUM, about_data
@@ -157,7 +156,7 @@ def load(path: str | PathLike[str], check_origin: Callable[[GrowthMixture], obje
             f"Cannot load {source}. It is truncated, damaged or altered ({cause[:200]}). Copy or save it again."
         ) from None
     warn(*faults, stacklevel=3)
-    return replace(fit, _warnings=tuple(dict.fromkeys([*fit.warnings, *faults]))) if faults else fit
+    return with_warnings(fit, [*dict.fromkeys([*fit.warnings, *faults])]) if faults else fit
 
 
 def _fit_of(record: Record) -> Fit:

@@ -202,13 +202,13 @@ def _is_costly(change: Change, model: GrowthMixture) -> bool:
 
 def has_nested_integrals(model: GrowthMixture) -> bool:
     """Whether it is a mixture that sums over both own variances and outliers, or integrates over three dimensions."""
-    dimensions = (
-        len(part.panel.random_terms) + part.own_variance
-        if part.family.outcome != "continuous"
-        else 3 * (part.own_variance and part.outliers)
-        for _, part in parts_of(model)
-    )
-    return model.classes > 1 and max(dimensions) >= 3
+
+    def is_nested(part: GrowthMixture) -> bool:
+        if part.family.outcome == "continuous":
+            return part.own_variance and part.outliers
+        return len(part.panel.random_terms) + part.own_variance >= 3
+
+    return model.classes > 1 and any(is_nested(part) for _, part in parts_of(model))
 
 
 def adds_random_effect(change: Change) -> bool:

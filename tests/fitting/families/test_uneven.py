@@ -103,7 +103,8 @@ def test_censored_likelihood_and_gradient_agree_with_a_grid(kind, outcome, optio
         return special.logsumexp(BruteForce(params, 2, "censored", 301, **options).joint(data), axis=1).sum()
 
     direction = np.random.default_rng(0).normal(size=fit.nparams) * fit.params
-    assert fit.llf == pytest.approx(exact(fit.params), abs=0.1 if fit.model.outliers else 0.04)  # As in the manual.
+    # With both, a subject's posterior can have two peaks, and only the manual's bound holds for the default rule.
+    assert fit.llf == pytest.approx(exact(fit.params), abs={"own variance": 0.04, "outliers": 0.05, "both": 0.1}[kind])
     assert finest(fit).llf == pytest.approx(exact(fit.params), abs=0.002)
     slope = (exact(fit.params + 1e-6 * direction) - exact(fit.params)) / 1e-6
     assert slope_along(finest(fit), fit.params, direction) == pytest.approx(slope, abs=0.03)
