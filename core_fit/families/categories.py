@@ -174,6 +174,9 @@ class Binary(_Categories):
         coded = np.isin(values, [0, 1]).sum() == 2
         return self._with_levels(np.array([0.0, 1.0]) if coded else np.sort(values[np.argsort(-counts)[:2]]))
 
+    def _probability(self) -> Callable[..., None]:
+        return intervals.logistic_with_one_end if self.link == "logit" else intervals.normal
+
     def constants(self) -> tuple[float, ...]:
         return 0.0, float(self.link == "logit")
 

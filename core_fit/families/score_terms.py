@@ -8,6 +8,7 @@ little as it can and takes those sums in kernels. `ScoreTerms.in_full` writes ev
 """
 
 from functools import cache
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -158,17 +159,17 @@ def visit_terms(draws: list[Products]) -> VisitTerms:
     """The terms at level 1, averaged over a family's draws. Those differ only in their scores, not in the variances."""
     one, scores = draws[0], [draw.u for draw in draws]
     serial = sum(map(_with_previous, scores)) / len(draws) - one.neighbour if len(draws) > 1 else None
-    return VisitTerms(_averaged(scores, one.diagonal), one.neighbour, serial)
+    return VisitTerms(_averaged(scores, [one.diagonal]), one.neighbour, serial)
 
 
-def _averaged(scores: list[np.ndarray], variance: np.ndarray) -> Terms:
-    """The mean of each polynomial over some draws of the scores."""
-    variance = plain(variance)
+def _averaged(scores: list[np.ndarray], variances: list[np.ndarray]) -> Terms:
+    """The mean of each polynomial over some draws of the scores. Each draw has its variance, or all share one."""
+    variance = plain(variances[0] if len(variances) == 1 else np.mean(variances, axis=0))
     if len(scores) == 1:
         return Terms(plain(scores[0]), variance)
     means = np.zeros((4, *variance.shape))
-    for v in scores:
-        kernels.add_polynomials(plain(v).ravel(), variance.ravel(), means.reshape(4, -1))
+    for v, c in zip(scores, cycle(variances)):
+        kernels.add_polynomials(plain(v).ravel(), plain(c).ravel(), means.reshape(4, -1))
     means /= len(scores)
     return Terms(means[0], variance, means[1:])
 
@@ -180,18 +181,20 @@ def subject_terms(draws: list[Products]) -> Terms:
     pairs = (directions[..., None] * directions[..., None, :]).reshape(*directions.shape[:2], -1)
     variance = _along(pairs, information.reshape(-1, *information.shape[2:]))
     np.maximum(variance, 0, out=variance)  # It may round to below 0.
-    return _averaged([_along(directions, draw.projections) for draw in draws], variance)
+    return _averaged([_along(directions, draw.projections) for draw in draws], [variance])
 
 
 def mean_terms(draws: list[ScoreTerms]) -> ScoreTerms:
     """The average of the terms of several draws, each of which has variances of its own."""
 
     def mean(terms: list[Terms]) -> Terms:
-        polynomials = np.mean([each.in_full() for each in terms], axis=0)
-        return Terms(polynomials[0], polynomials[4], polynomials[1:4])
+        if terms[0].higher is None:
+            return _averaged([each.first for each in terms], [each.variance for each in terms])
+        return Terms(*(sum(parts) / len(terms) for parts in zip(*terms, strict=True)))
 
     visits = [draw.visits for draw in draws]
-    neighbour, serial = np.mean([(each.neighbour, each.products) for each in visits], axis=0)
+    neighbour = sum(each.neighbour for each in visits) / len(visits)
+    serial = sum(each.products for each in visits) / len(visits)
     single = mean([each.single for each in visits])
     return ScoreTerms(VisitTerms(single, neighbour, serial), mean([draw.subjects for draw in draws]))
 

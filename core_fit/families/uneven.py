@@ -187,7 +187,8 @@ class UnevenErrors(Family):
         """Posterior draws. Each number comes once from each of `count` equally likely slices of its distribution."""
 
         def uniforms(*shape: int) -> np.ndarray:
-            return (rng.integers(count, size=shape) + np.arange(count)[:, None, None] + rng.random(shape)) / count % 1
+            values = (rng.integers(count, size=shape) + rng.random(shape) + np.arange(count)[:, None, None]) / count
+            return values - (values >= 1)
 
         (classes, rows), n = arrays.location.shape, len(arrays.visits.counts)
         drawn = arrays.uneven.draw(rng.random(n), uniforms(classes, n), uniforms(classes, rows), _SPACING)
@@ -261,7 +262,7 @@ class UnevenNormal(UnevenErrors, Normal):
     def plugs_for(self, structure: Structure, q: int, process: Process | None) -> FamilyPlugs:
         plugs = self.plugs(structure)
         if not self.outliers:
-            return plugs._replace(integrand=layout.INTEGRAND.address(own_variance.normal_integrand))
+            return plugs._replace(integrand=layout.INTEGRAND.address(own_variance.normal_integrand_for(q)))
         integrand = outliers.integrand_for(q, process.states if process else 0)
         plugs = plugs._replace(integrand=layout.INTEGRAND.address(integrand))
         return self._with_factor(plugs) if self.own_variance else plugs

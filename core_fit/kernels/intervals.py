@@ -26,65 +26,77 @@ OPEN = 1e60
 def normal(known: Lanes, points: Lanes) -> None:
     """For normal errors."""
     for t in range(known.shape[0]):
-        rate, eta = 1.0 / known[t, UNIT], points[t, ETA]
-        value, slope, second, in_low, in_high = _normal(known[t], eta, rate)
-        points[t, VALUE] = known[t, CONSTANT] + value
-        points[t, SLOPE], points[t, CURVATURE] = rate * slope, rate * rate * (second - slope * slope)
-        points[t, IN_LOW], points[t, IN_HIGH], points[t, IN_LOG_VARIANCE] = rate * in_low, rate * in_high, 0.5 * second
+        rate = 1.0 / known[t, UNIT]
+        low, high, log_density, log_unit = _standardised(known[t], points[t, ETA], rate)
+        front = exp(maximum(log_density - log_unit, -80.0))
+        mass, slope, second, in_low, in_high = _normal(known[t, EXACT], low, high, front)
+        inverse = 1.0 / mass
+        each = rate * inverse
+        points[t, VALUE] = known[t, CONSTANT] + log_unit + log(mass)
+        points[t, SLOPE], points[t, CURVATURE] = each * slope, each * (rate * second - each * slope * slope)
+        points[t, IN_LOW], points[t, IN_HIGH] = each * in_low, each * in_high
+        points[t, IN_LOG_VARIANCE] = 0.5 * second * inverse
 
 
 def with_outliers(known: Lanes, points: Lanes) -> None:
     """For normal errors of which a share are outliers, with a mean and a larger SD: P = (1 − share) P₀ + share P₁.
 
-    Each derivative of P, over P, is the average of those of the two parts, weighted by their posterior probabilities.
+    Both parts, and their derivatives, are computed in the larger of their two units, and so can simply be added.
     """
     for t in range(known.shape[0]):
-        rate, wide, share = 1.0 / known[t, UNIT], known[t, OUTLIER_RATE], known[t, SHARE]
-        value, slope, second, in_low, in_high = _normal(known[t], points[t, ETA], rate)
-        far, far_slope, far_second, far_low, far_high = _normal(known[t], points[t, ETA] + known[t, SHIFT], wide)
-        lead = far + known[t, OUTLIER_CONSTANT] - value
-        odds = exp(maximum(-magnitude(lead), -80.0))
-        usual, outlying = where(lead > 0.0, odds, 1.0), where(lead > 0.0, 1.0, odds)
+        rate, wide, share, exact = 1.0 / known[t, UNIT], known[t, OUTLIER_RATE], known[t, SHARE], known[t, EXACT]
+        low, high, log_density, log_unit = _standardised(known[t], points[t, ETA], rate)
+        far_low, far_high, far_density, far_unit = _standardised(known[t], points[t, ETA] + known[t, SHIFT], wide)
+        common = maximum(log_unit, far_unit + known[t, OUTLIER_CONSTANT])
+        front = exp(maximum(log_density - common, -80.0))
+        far_front = exp(maximum(far_density + known[t, OUTLIER_CONSTANT] - common, -80.0))
+        usual, slope, second, in_low, in_high = _normal(exact, low, high, front)
+        outlying, far_slope, far_second, in_far_low, in_far_high = _normal(exact, far_low, far_high, far_front)
         mass = (1.0 - share) * usual + share * outlying
         inverse = 1.0 / mass
-        one, other = (1.0 - share) * usual * inverse * rate, share * outlying * inverse * wide
+        one, other = (1.0 - share) * inverse * rate, share * inverse * wide
         mean_slope, in_extra = one * slope + other * far_slope, 0.5 * other * wide * far_second
         in_variance = 0.5 * one * rate * second + in_extra
-        points[t, VALUE] = known[t, CONSTANT] + value + maximum(lead, 0.0) + log(mass)
+        points[t, VALUE] = known[t, CONSTANT] + common + log(mass)
         points[t, SLOPE], points[t, CURVATURE] = mean_slope, 2.0 * in_variance - mean_slope * mean_slope
-        points[t, IN_LOW], points[t, IN_HIGH] = one * in_low + other * far_low, one * in_high + other * far_high
+        points[t, IN_LOW], points[t, IN_HIGH] = one * in_low + other * in_far_low, one * in_high + other * in_far_high
         points[t, IN_LOG_VARIANCE] = in_variance * known[t, UNIT] * known[t, UNIT]
         points[t, IN_SHARE] = (outlying - usual) * inverse
         points[t, IN_SHIFT], points[t, IN_EXTRA] = other * far_slope, in_extra
 
 
 @helper
-def _normal(known: Lanes, eta: Lanes, rate: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """One visit's log P; then P′/P and P″/P in η, and the derivatives of log P in the two ends, all in SDs of 1/`rate`.
+def _standardised(known: Lanes, eta: Lanes, rate: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """One visit's two ends in SDs of 1/`rate`; log φ of the end nearer to 0; and the log of a unit for its P.
+
+    The unit is that φ, which keeps the digits of P in the farthest tails. If the interval holds η, it is 1.
+    """
+    low, high = (known[LOW] - eta) * rate, (known[HIGH] - eta) * rate
+    b = -maximum(low, -high)
+    log_density = -0.5 * (b * b + np.log(2 * np.pi))
+    return low, high, log_density, where(b > 0.0, 0.0, log_density)
+
+
+@helper
+def _normal(exact: Lanes, low: Lanes, high: Lanes, front: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """One visit's P, P′ and P″ in η, and the derivatives of P in the two ends. `front` is φ(b), in the unit of P.
 
     With a and b the standardised ends, P = Φ(b) − Φ(a), or φ(a) for an exact value. The interval is mirrored, if need
     be, so that b is the end nearer to 0. With M the Mills ratio and e = φ(a)/φ(b),
 
-        P = φ(b) (M(−b) − e M(−a))  if b < 0,        P = 1 − φ(b) (M(b) + e M(−a))  otherwise
-
-    which keeps its digits in the farthest tails.
+        P = 1 − φ(b) (M(b) + e M(−a))  if b > 0,        P = φ(b) (M(−b) − e M(−a))  otherwise
     """
-    exact, low, high = known[EXACT], (known[LOW] - eta) * rate, (known[HIGH] - eta) * rate
-    mirrored = low + high > 0.0
-    a, b = where(mirrored, -high, low), where(mirrored, -low, high)
-    log_ratio, log_density = 0.5 * (b - a) * (b + a), -0.5 * (b * b + np.log(2 * np.pi))
+    a, b = -maximum(high, -low), -maximum(low, -high)
+    log_ratio = 0.5 * (b - a) * (b + a)
     ratio = where(log_ratio < -80.0, 0.0, exp(log_ratio))
-    near, far, in_tail = mills_ratio(magnitude(b)), ratio * mills_ratio(-a), b < 0.0
-    front = where(in_tail, 1.0, exp(maximum(log_density, -80.0)))
-    rest = where(exact, 1.0, where(in_tail, near - far, 1.0 - front * (near + far)))
-    at_b = front / rest
-    at_a = ratio * at_b
-    at_low, at_high = where(mirrored, at_b, at_a), where(mirrored, at_a, at_b)
+    near, far, at_a = mills_ratio(magnitude(b)), ratio * mills_ratio(-a), ratio * front
+    mirrored = low + high > 0.0
+    at_low, at_high = where(mirrored, front, at_a), where(mirrored, at_a, front)
     return (
-        log(rest) + where(exact + in_tail, log_density, 0.0),
-        where(exact, low, at_low - at_high),
-        where(exact, low * low - 1.0, a * at_a - b * at_b),
-        -where(exact, low, at_low),
+        where(exact, front, where(b > 0.0, 1.0 - front * (near + far), front * (near - far))),
+        where(exact, low * front, at_low - at_high),
+        where(exact, (low * low - 1.0) * front, a * at_a - b * front),
+        -where(exact, low * front, at_low),
         where(exact, 0.0, at_high),
     )
 
@@ -103,3 +115,17 @@ def logistic(known: Lanes, points: Lanes) -> None:
         points[t, SLOPE] = under - over
         points[t, CURVATURE] = -odds_a * larger_a * larger_a - odds_b * larger_b * larger_b
         points[t, IN_LOW], points[t, IN_HIGH] = -under - known[t, NARROWNESS], over + known[t, NARROWNESS]
+
+
+def logistic_with_one_end(known: Lanes, points: Lanes) -> None:
+    """The same for a yes or a no, whose interval is open on one side: P = F(z), where z is b or −a.
+
+    Its threshold is no parameter, so it gets no derivative.
+    """
+    for t in range(known.shape[0]):
+        sign = where(known[t, HIGH] < OPEN, -1.0, 1.0)
+        z = sign * (points[t, ETA] - where(sign < 0.0, known[t, HIGH], known[t, LOW]))
+        odds = exp(maximum(-magnitude(z), -80.0))
+        larger = 1.0 / (1.0 + odds)
+        points[t, VALUE] = -log(1.0 + odds) - maximum(-z, 0.0)
+        points[t, SLOPE], points[t, CURVATURE] = sign * where(z < 0.0, larger, odds * larger), -odds * larger * larger

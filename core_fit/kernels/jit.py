@@ -49,6 +49,14 @@ class _OptimisedOnce(codegen.JITCodeLibrary):
     Nor are its loops vectorised: lanes have done that already.
     """
 
+    def add_ir_module(self: Any, module: Any) -> None:
+        """Start each function's stack on a cache line. Lanes are kept there, and are slow if they straddle two."""
+        for function in module.functions:
+            if not function.is_declaration:
+                function.attributes.add("uwtable")  # It is harmless, and llvmlite writes no alignment on its own.
+                function.attributes.alignstack = 64
+        super().add_ir_module(module)
+
     def _optimize_final_module(self: Any) -> None:
         passes = self._codegen._module_pass_manager(loop_vectorize=False)
         if isinstance(passes, tuple):

@@ -170,27 +170,43 @@ def _total(builder: Any, x: Any) -> Any:
     return values[0]
 
 
+def _multiply_add(builder: Any, x: Any, y: Any, z: Any) -> Any:
+    return builder.fadd(builder.fmul(x, y, flags=["contract"]), z, flags=["contract"])
+
+
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
-    """Σ_j coefficients[j] · x^j, by Horner's rule."""
-    value = _all(coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        value = builder.fadd(builder.fmul(value, x, flags=["contract"]), _all(coefficient), flags=["contract"])
-    return value
+    """Σ_j coefficients[j] · x^j. Terms are joined in pairs, and then pairs of pairs, so few steps wait for another."""
+    terms = [_all(coefficient) for coefficient in coefficients]
+    while len(terms) > 1:
+        pairs = [_multiply_add(builder, high, x, low) for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        terms, x = pairs + terms[2 * len(pairs) :], builder.fmul(x, x)
+    return terms[0]
+
+
+def _shortened(series: np.ndarray, low: float, high: float, terms: int) -> list[float]:
+    """The coefficients of a polynomial with so many terms that stays close to a power series from low to high."""
+    longer = np.polynomial.Polynomial(series).convert((low, high), np.polynomial.Chebyshev)
+    return longer.truncate(terms).convert(kind=np.polynomial.Polynomial).coef.tolist()
 
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52  # Adding it leaves the nearest integer in the low bits.
+# To double precision, (exp(r) − 1)/r in powers of r, and (2 atanh(s)/s − 2)/s² in powers of s².
+_EXP = _shortened(1 / np.cumprod(np.arange(1.0, 17.0)), -0.347, 0.347, 12)
+_ATANH = _shortened(2 / np.arange(3.0, 29.0, 2.0), 0.0, 0.0295, 7)
 
 
 def _exp(builder: Any, x: Any) -> Any:
     """exp(x) = 2^n exp(r), with |r| <= ln(2)/2. Saturates at exp(±700)."""
-    x = builder.fneg(_larger(builder, builder.fneg(_larger(builder, x, _all(-700.0))), _all(-700.0)))
-    shifted = builder.fadd(builder.fmul(x, _all(1 / np.log(2).item())), _all(_ROUNDER))
+    x = _larger(builder, x, _all(-700.0))
+    x = builder.select(builder.fcmp_ordered("<", _all(700.0), x), _all(700.0), x)
+    shifted = _multiply_add(builder, x, _all(1 / np.log(2).item()), _all(_ROUNDER))
     n = builder.fsub(shifted, _all(_ROUNDER))
-    r = builder.fsub(builder.fsub(x, builder.fmul(n, _all(_LN2_HIGH))), builder.fmul(n, _all(_LN2_LOW)))
+    r = _multiply_add(builder, n, _all(-_LN2_LOW), _multiply_add(builder, n, _all(-_LN2_HIGH), x))
     power = builder.shl(builder.add(builder.bitcast(shifted, _INTS), _all(1023)), _all(52))
-    taylor = [1.0, *(1 / np.cumprod(np.arange(1.0, 14.0))).tolist()]
-    return builder.fmul(_polynomial(builder, r, taylor), builder.bitcast(power, _FLOATS))
+    return builder.fmul(
+        _multiply_add(builder, r, _polynomial(builder, r, _EXP), _all(1.0)), builder.bitcast(power, _FLOATS)
+    )
 
 
 def _log(builder: Any, x: Any) -> Any:
@@ -200,9 +216,10 @@ def _log(builder: Any, x: Any) -> Any:
     n = builder.ashr(builder.sub(bits, _all(root_half)), _all(52))
     m = builder.bitcast(builder.sub(bits, builder.shl(n, _all(52))), _FLOATS)
     s = builder.fdiv(builder.fsub(m, _all(1.0)), builder.fadd(m, _all(1.0)))
-    series = _polynomial(builder, builder.fmul(s, s), [2 / (2 * j + 1) for j in range(11)])
+    square = builder.fmul(s, s)
+    series = _multiply_add(builder, square, _polynomial(builder, square, _ATANH), _all(2.0))
     exponent = builder.sitofp(builder.trunc(n, ir.VectorType(ir.IntType(32), WIDTH)), _FLOATS)
-    value = builder.fadd(builder.fmul(exponent, _all(np.log(2).item())), builder.fmul(s, series))
+    value = _multiply_add(builder, s, series, builder.fmul(exponent, _all(np.log(2).item())))
     valid = builder.and_(builder.fcmp_ordered(">", x, _all(0.0)), builder.fcmp_ordered("<", x, _all(np.inf)))
     return builder.select(valid, value, _all(np.nan))
 

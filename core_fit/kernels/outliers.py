@@ -39,6 +39,9 @@ from .layout import (
     Work,
 )
 from .outcome import derive_columns, derive_theta
+from .records import with_sizes
+
+_sized = with_sizes(Work, "q", "m", "band", "D + 1", "D + 2", "D + process states")
 
 # The columns of `Work.branches`. With v the visit's distance from the branch's forecast and F its variance: 1/F; v/F;
 # the density of v and the branch's weight, each over the sum of the weights; and its probability given all the visits.
@@ -52,9 +55,10 @@ def integrand_for(q: int, d: int) -> Callable[..., None]:
     """The plug-in for `layout.INTEGRAND`, with its loops unrolled for q random effects and d states of the process."""
 
     def integrand(
-        data: Blocks, work: Work, plugs: Plugs, at: Segments, values: np.ndarray, block: int, k: int, derive: bool
+        data: Blocks, given: Work, plugs: Plugs, at: Segments, values: np.ndarray, block: int, k: int, derive: bool
     ) -> None:
         seen = lanes(data.visits)[data.first[block] : data.first[block + 1]]
+        work = _sized(given, (q, q + 1, 1, q + d + 1, q + d + 2, q + 2 * d))
         fill_columns(data, work, at, values, block, k)
         fill_theta(data, work, plugs, at, values, block, k)
         density = _filter(work, seen, at, values, k, q, d)

@@ -8,9 +8,12 @@ l(log f) the log density of the subject's outcomes given f,
 Many visits leave u little room, so a Gauss–Hermite rule is centred at each subject's own mode and scaled by the
 curvature there. The derivatives are posterior means of those at known f (Fisher's identity).
 
-There are two plug-ins for `layout.INTEGRAND`. `normal_integrand` has l in closed form, and `nested_integrand` gets it
-from another integrand.
+There are two plug-ins for `layout.INTEGRAND`. That of `normal_integrand_for` has l in closed form, and
+`nested_integrand` gets it from another integrand.
 """
+
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -19,8 +22,9 @@ from .jit import helper
 from .lanes import exp, lanes, log, magnitude, maximum, spread, sqrt, total
 from .layout import IN_CURVE, IN_LOG_FACTOR, INTEGRAND, LOG_FACTOR, Blocks, Lanes, Plugs, Segments, Work
 from .outcome import derive_forms, derive_rows
+from .records import with_sizes
 
-_integrand = INTEGRAND.call
+_integrand, _sized = INTEGRAND.call, with_sizes(Work, "q", "m")
 
 # The other rows of `Work.own`: a shift of the standard nodes; the mode of u, the posterior's width and its log height
 # there; and the distance in log f between three trial points, whose log densities follow.
@@ -33,7 +37,21 @@ _MOST_RISE = 100.0  # Of l, from the middle trial point to the mode.
 _LEAST_LOG_FACTOR = -7.0  # Below it, the errors could not be told from the rounding of the random effects.
 
 
-def normal_integrand(
+@cache
+def normal_integrand_for(q: int) -> Callable[..., None]:
+    """The plug-in for normal errors, with its loops unrolled for q random effects."""
+
+    def integrand(
+        data: Blocks, work: Work, plugs: Plugs, at: Segments, values: np.ndarray, block: int, k: int, derive: bool
+    ) -> None:
+        _integrate_normal(data, _sized(work, (q, q + 1)), plugs, at, values, block, k, derive)
+
+    integrand.__qualname__ = f"_with_own_variance_{q}"  # numba names the machine code and its file by this.
+    return integrand
+
+
+@helper
+def _integrate_normal(
     data: Blocks, work: Work, plugs: Plugs, at: Segments, values: np.ndarray, block: int, k: int, derive: bool
 ) -> None:
     """For normal errors. Ω = Z Ψ Z' + f² Θ, so W'Θ⁻¹W is formed once, and each node needs only a q × q system."""

@@ -16,7 +16,7 @@ class Likelihood:
 
     def __init__(self, problem: Problem, y: np.ndarray | None = None) -> None:
         self.problem, self._packing = problem, problem.packing
-        parts = problem.parts if y is None or y is problem.panel.y else [part.with_values(y) for part in problem.parts]
+        parts = problem.with_values(y).parts
         self.parts = [part.workspace(problem.classes, problem.at) for part in parts]
         self.mixture = allocate(
             Mixture,

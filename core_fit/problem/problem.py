@@ -234,6 +234,12 @@ class Problem:
         move[self.part("mean")] = constant_coefficients(self.panel.mean)
         return move
 
+    def with_values(self, y: np.ndarray | None) -> "Problem":
+        """The same, but its parts hold other outcomes y (N,), such as simulated ones. The panel keeps its own."""
+        if y is None or y is self.panel.y:
+            return self
+        return replace(self, parts=tuple(part.with_values(y) for part in self.parts))
+
     def with_logit_offsets(self, offsets: np.ndarray) -> "Problem":
         """The same, with known `offsets` (K, n) added to the subjects' class logits."""
         packed = self.packing.subjects(offsets)

@@ -99,7 +99,12 @@ class Solution:
 
     def likelihood(self) -> Likelihood:
         """A new workspace for evaluating the likelihood of these outcomes."""
-        return Likelihood(self.problem, self.y)
+        return Likelihood(self._on_its_values)
+
+    @cached_property
+    def _on_its_values(self) -> Problem:
+        """Packing simulated values costs as much as a likelihood, so it is done once."""
+        return self.problem.with_values(self.y)
 
     @cached_property
     def joint(self) -> np.ndarray:

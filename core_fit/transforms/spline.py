@@ -115,10 +115,14 @@ class _SplineScale(Scale):
 
     def _both(self, coefficients: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The splines with these B-spline coefficients (B-splines, ...) at y, and their slopes."""
-        spline, x = self._spline(coefficients), (y - self.low) / self.width
-        inside = np.clip(x, 0, 1)
-        slope, beyond = spline(inside, 1), np.reshape(x - inside, np.shape(x) + (1,) * (coefficients.ndim - 1))
-        return spline(inside) + slope * beyond, slope / self.width
+        x = (y - self.low) / self.width
+        inside, column = np.clip(x, 0, 1), (..., *[None] * (coefficients.ndim - 1))
+        piece = sum(inside >= edge for edge in self._edges[1:-1]) + np.zeros(np.shape(x), np.intp)
+        along, (value, *others) = (inside - self._edges[piece])[column], (self._polynomials @ coefficients).take(piece, 1)
+        slope = np.zeros_like(value)
+        for coefficient in others:  # Horner's rule.
+            slope, value = slope * along + value, value * along + coefficient
+        return value + slope * (x - inside)[column], slope / self.width
 
     def stiffened(self, values: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, float]:
         """The rises that follow the Box–Cox transform which comes nearest to this spline."""
