@@ -7,7 +7,8 @@ The verdict needs only sums of them, in hundreds of simulated data sets. So a fa
 little as it can and takes those sums in kernels. `ScoreTerms.in_full` writes every term out, as `Scores`.
 """
 
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, reduce
 from itertools import cycle
 from typing import NamedTuple
 
@@ -164,7 +165,7 @@ def visit_terms(draws: list[Products]) -> VisitTerms:
 
 def _averaged(scores: list[np.ndarray], variances: list[np.ndarray]) -> Terms:
     """The mean of each polynomial over some draws of the scores. Each draw has its variance, or all share one."""
-    variance = plain(variances[0] if len(variances) == 1 else np.mean(variances, axis=0))
+    variance = plain(variances[0] if len(variances) == 1 else _mean(variances))
     if len(scores) == 1:
         return Terms(plain(scores[0]), variance)
     means = np.zeros((4, *variance.shape))
@@ -190,13 +191,17 @@ def mean_terms(draws: list[ScoreTerms]) -> ScoreTerms:
     def mean(terms: list[Terms]) -> Terms:
         if terms[0].higher is None:
             return _averaged([each.first for each in terms], [each.variance for each in terms])
-        return Terms(*(sum(parts) / len(terms) for parts in zip(*terms, strict=True)))
+        return Terms(*map(_mean, zip(*terms, strict=True)))
 
     visits = [draw.visits for draw in draws]
-    neighbour = sum(each.neighbour for each in visits) / len(visits)
-    serial = sum(each.products for each in visits) / len(visits)
+    neighbour, serial = _mean([each.neighbour for each in visits]), _mean([each.products for each in visits])
     single = mean([each.single for each in visits])
     return ScoreTerms(VisitTerms(single, neighbour, serial), mean([draw.subjects for draw in draws]))
+
+
+def _mean(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """`np.mean` would first copy them all into one array."""
+    return reduce(np.add, arrays) / len(arrays)
 
 
 def _along(directions: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -57,6 +57,10 @@ class _OptimisedOnce(codegen.JITCodeLibrary):
                 function.attributes.alignstack = 64
         super().add_ir_module(module)
 
+    def _optimize_functions(self: Any, module: Any) -> None:
+        """Nothing is gained by a round for each function, before that for the whole."""
+        module.data_layout = self._codegen._data_layout
+
     def _optimize_final_module(self: Any) -> None:
         passes = self._codegen._module_pass_manager(loop_vectorize=False)
         if isinstance(passes, tuple):

@@ -186,7 +186,7 @@ def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
 def _shortened(series: np.ndarray, low: float, high: float, terms: int) -> list[float]:
     """The coefficients of a polynomial with so many terms that stays close to a power series from low to high."""
     longer = np.polynomial.Polynomial(series).convert((low, high), np.polynomial.Chebyshev)
-    return longer.truncate(terms).convert(kind=np.polynomial.Polynomial).coef.tolist()
+    return [*map(float, longer.truncate(terms).convert(kind=np.polynomial.Polynomial).coef.real)]
 
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10

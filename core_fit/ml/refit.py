@@ -19,6 +19,9 @@ from .search import Maximum, maximise, maximum_of
 _TOLERANCE = 2e-5
 # Each step costs far more where the likelihood is an integral. There, 5% will do.
 _TOLERANCE_OF_INTEGRALS = 1e-3
+# A refit that has not arrived after so many steps is crawling along a ridge, as when a spline stretches for ever. That
+# can take hundreds more, which hardly change its residuals. So a hurried one then stops within this of the maximum.
+_CRAWLING, _TOLERANCE_ON_A_RIDGE = 60, 1e-2
 
 
 def refit(solution: Solution) -> Solution | None:
@@ -69,12 +72,19 @@ def for_climbing(solution: Solution, tolerance: float = 0.2) -> Solution:
     return accurate(solution if problem is solution.problem else replace(solution, problem=problem), tolerance)
 
 
-def ascend_from(coordinates: Coordinates, y: np.ndarray, x: np.ndarray, inverse: np.ndarray | None) -> Solution | None:
+def ascend_from(
+    coordinates: Coordinates, y: np.ndarray, x: np.ndarray, inverse: np.ndarray | None, *, hurried: bool = False
+) -> Solution | None:
     """One ascent from x, given an estimate of the inverse information or None; None if it fails or collapses."""
     optimiser, problem, tolerance = Optimiser(coordinates, y), coordinates.problem, _TOLERANCE
     if problem.node_count:
         tolerance = max(_TOLERANCE_OF_INTEGRALS, problem.numerics.settled * any(one.link for one in problem.each))
-    point = optimiser.finish(x, inverse, tolerance)
+    if hurried and not coordinates.guarded:  # Each of a guarded model's barriers takes steps of its own.
+        point = optimiser.climb(x, tolerance, _CRAWLING, inverse)
+        if np.isfinite(point.llf) and not point.converged:
+            point = optimiser.finish(point.x, point.inverse, max(tolerance, _TOLERANCE_ON_A_RIDGE))
+    else:
+        point = optimiser.finish(x, inverse, tolerance)
     if not (point.converged and np.isfinite(point.llf)):
         return None
     solution = optimiser.solution_at(point.x, y)

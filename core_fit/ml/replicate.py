@@ -100,12 +100,12 @@ class Replicator:
         y, labels = self.population.simulate(rng)
         if not self.refits:
             return replace(self.population, y=y)
-        solution = ascend_from(self._coordinates, y, self._x, self._inverse)
+        solution = ascend_from(self._coordinates, y, self._x, self._inverse, hurried=True)
         if solution and solution.classes > 1:
             order = order_like(solution.problem, solution.posterior, labels == np.arange(solution.classes)[:, None])
             if order is not None:  # The offsets for dropout stay with the labels, so the maximum moves a little.
                 relabelled = self._coordinates.locate(permute(solution.problem, solution.entries, order))
-                solution = ascend_from(self._coordinates, y, relabelled, self._inverse)
+                solution = ascend_from(self._coordinates, y, relabelled, self._inverse, hurried=True)
         return solution and _in_model_of(self.population, solution)
 
     def restore(self, rng: np.random.Generator, entries: np.ndarray) -> Solution:

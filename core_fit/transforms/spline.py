@@ -118,7 +118,10 @@ class _SplineScale(Scale):
         x = (y - self.low) / self.width
         inside, column = np.clip(x, 0, 1), (..., *[None] * (coefficients.ndim - 1))
         piece = sum(inside >= edge for edge in self._edges[1:-1]) + np.zeros(np.shape(x), np.intp)
-        along, (value, *others) = (inside - self._edges[piece])[column], (self._polynomials @ coefficients).take(piece, 1)
+        along, (value, *others) = (
+            (inside - self._edges[piece])[column],
+            (self._polynomials @ coefficients).take(piece, 1),
+        )
         slope = np.zeros_like(value)
         for coefficient in others:  # Horner's rule.
             slope, value = slope * along + value, value * along + coefficient

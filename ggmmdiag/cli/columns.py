@@ -142,6 +142,8 @@ def related_columns(flags: dict[str, Any]) -> list[str]:
 def read_related(flags: dict[str, Any], subject: str, missing: dict[str | None, list[str]]) -> None:
     """Put the table of --distal-data in place of its path. It takes its own columns' codes out of `missing`."""
     source = open_source(flags["distal_data"], {})
+    if "encoding" in flags and any("--encoding" in note for note in source.notes):  # It replaces only a guess.
+        source = open_source(flags["distal_data"], {"encoding": flags["encoding"]})
     columns = [name for name in _related_names(flags) if find(name, source.names, source.path) is not None]
     codes = {name: missing[name] for name in missing if name is None or name in columns}
     for name in set(codes) - {None}:

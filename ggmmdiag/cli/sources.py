@@ -40,7 +40,8 @@ def existing_fit(args: argparse.Namespace) -> Fit | None:
     if "name" in args:
         raise InputError("--name picks a fit of lcmm from an R file. To pick a table, use --sheet. Or leave it out.")
     saved = is_saved_fit(path)
-    flags = [flag for flag in flags if saved or flag != "--encoding"]  # An Mplus output is text too.
+    reads_text = not saved or "distal_data" in args  # An Mplus output is text too.
+    flags = [flag for flag in flags if not reads_text or flag != "--encoding"]
     mplus = not saved and (is_mplus_output(path) or (path.lower().endswith(".out") and not flags))
     if not mplus and (extra := given_flags(args, "mplus")):
         raise InputError(f"{extra[0]} is for an Mplus output, which {args.file} is not. Leave it out.")

@@ -130,6 +130,18 @@ def test_the_flags(fit, data, capsys):
     assert slopes[0] == pytest.approx(-slopes[1])
 
 
+@pytest.mark.parametrize("encoding", ["iso8859_2", "utf-8"])
+def test_the_named_encoding_replaces_a_guess_at_the_distal_data(fit, encoding, capsys):
+    towns = pd.DataFrame({"id": range(50), "town": ["Świdnica", "Śrem"] * 25})
+    towns.to_csv("later.csv", index=False, encoding=encoding)
+    fit.save("f.ggmm")
+    command = "check f.ggmm --simulations 0 --distal town --distal-data later.csv --encoding iso8859_2"
+    assert main(shlex.split(command)) == 0
+    printed = capsys.readouterr()
+    assert "Świdnica" in printed.out
+    assert "not in UTF-8" not in printed.err
+
+
 @pytest.mark.parametrize(
     ("command", "extra", "message"),
     [
