@@ -20,6 +20,7 @@ from ggmmdiag.checks.causes import CAUSES, KINDS_OF_OUTCOME
 from ggmmdiag.checks.curves import flexible_means
 from ggmmdiag.checks.families import with_classes
 from ggmmdiag.families import parts_of
+from ggmmdiag.mending.costs import waits_for_a_check
 from ggmmdiag.verdict.calibration import CheckResult
 
 
@@ -169,7 +170,7 @@ def _within(model: GrowthMixture, other_kinds: bool) -> list[Step]:
         for name, cause in CAUSES.items()
         if cause.hidden_by_classes and model.family.outcome in cause.outcomes and not (piled and cause.chases_pile)
         for change in cause.changes(model)
-        if _is_plain(change) and not _is_costly(change, model)
+        if _is_plain(change) and not waits_for_a_check(change, model)
     ]
     # A wave can leave a cubic no better than a line.
     steps += [Step("trajectory", change) for change in flexible_means(model)]
@@ -180,39 +181,6 @@ def _within(model: GrowthMixture, other_kinds: bool) -> list[Step]:
 def _is_plain(change: Change) -> bool:
     """A free covariance matrix says nothing of how subjects change, so it waits for a check to ask for it."""
     return all(setting.value != "unstructured" for setting in change.settings)
-
-
-def _is_costly(change: Change, model: GrowthMixture) -> bool:
-    """Whether it would make a score, a rating or a count so slow to fit that it waits for a check to ask for it.
-
-    Each random effect is one more integral, and so are own variances. Outliers need more nodes in all of those.
-    """
-    if model.family.outcome == "continuous":
-        return False
-    arguments, effects = change.arguments(model), len(model.panel.random_terms)
-    adds = adds_random_effect(change) or arguments.get("own_variance") or arguments.get("outliers")
-    with_outliers = model.outliers or arguments.get("outliers")
-    if adds and effects + model.own_variance + model.outliers >= 3 and (model.classes > 1 or with_outliers):
-        return True
-    if adds_random_effect(change) and effects >= 2:
-        # One class must get its third, which stands in for a serial process. Yes/no answers would make it huge.
-        return model.classes > 1 or model.family.name == "binary"
-    return bool(arguments.get("own_variance") and model.classes > 1)
-
-
-def has_nested_integrals(model: GrowthMixture) -> bool:
-    """Whether it is a mixture that sums over both own variances and outliers, or integrates over three dimensions."""
-
-    def is_nested(part: GrowthMixture) -> bool:
-        if part.family.outcome == "continuous":
-            return part.own_variance and part.outliers
-        return len(part.panel.random_terms) + part.own_variance >= 3
-
-    return model.classes > 1 and any(is_nested(part) for _, part in parts_of(model))
-
-
-def adds_random_effect(change: Change) -> bool:
-    return any(term.argument == "random" for term in change.added)
 
 
 def _floor_at_zero(model: GrowthMixture) -> Iterator[Change]:

@@ -25,16 +25,9 @@ from ggmmdiag.checks import Check
 from ggmmdiag.checks.causes import KINDS_OF_OUTCOME
 from ggmmdiag.checks.families import with_classes
 from ggmmdiag.mending.candidates import CandidateFit, CandidateFits
+from ggmmdiag.mending.costs import has_nested_integrals, is_too_slow
 from ggmmdiag.mending.record import Checked
-from ggmmdiag.mending.revisions import (
-    Revision,
-    Step,
-    adds_random_effect,
-    by_cause,
-    has_nested_integrals,
-    kinds_of_outcome,
-    within_classes,
-)
+from ggmmdiag.mending.revisions import Revision, Step, by_cause, kinds_of_outcome, within_classes
 from ggmmdiag.pseudoclass.binning import Binning
 from ggmmdiag.real_classes import Gaps
 from ggmmdiag.verdict.class_match import DECISIVE_BIC
@@ -74,7 +67,6 @@ class Settings:
 _POSITIVE = 2.0  # The least difference in BIC that counts as evidence (Raftery, 1995).
 _MOST_CLASSES = 6  # Or one more than was given.
 _MANY_CLASSES = 4
-_FINE_RULE = 150  # Nodes for two random effects.
 _RIVALS = 2  # How many remedies that raise BIC are checked, in case they clear a flag.
 _MOST_ROUNDS = 20  # Of step 4.
 _CONTENDS = 20  # A model whose quick fit comes this near in BIC is worth a full one.
@@ -435,7 +427,7 @@ class Search:
                 refused[change] = CandidateFit(
                     revision, candidate.model, failure="it would pass the limit on steps or classes"
                 )
-            elif _is_too_slow(change, checked.fit):
+            elif is_too_slow(change, checked.fit):
                 failure = "the random effects are so large that a third would take too long to integrate"
                 refused[change] = CandidateFit(revision, candidate.model, failure=failure)
             else:
@@ -547,13 +539,6 @@ class Search:
 
 def _job_of(step: Step) -> tuple[str, str | None]:
     return step.cause, step.change.outcome
-
-
-def _is_too_slow(change: Change, fit: Fit) -> bool:
-    """Whether it adds a third random effect where two need a fine rule already. The nodes would be thousands."""
-    part = fit.by_outcome[change.outcome] if change.outcome else fit
-    has_two = part.model.family.outcome != "continuous" and len(part.model.panel.random_terms) >= 2
-    return adds_random_effect(change) and has_two and part.solution.problem.node_count > _FINE_RULE
 
 
 def _is_worth_its_step(larger: Checked, smaller: Checked) -> bool:
