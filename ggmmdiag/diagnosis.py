@@ -11,7 +11,7 @@ from core_fit import Fit, GrowthMixture, InputError, check_constraints, check_in
 from ggmmdiag.compiling import compiling_ahead
 from ggmmdiag.io.files.source import Data
 from ggmmdiag.io.fits import check_fit, opened
-from ggmmdiag.outcomes.contrasts import require_classes
+from ggmmdiag.outcomes.contrast_points import require_classes
 from ggmmdiag.pseudoclass.binning import Binning
 from ggmmdiag.pseudoclass.sample import Sample
 from ggmmdiag.report import Report

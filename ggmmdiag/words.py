@@ -76,6 +76,17 @@ def journal_p(value: float) -> str:
     return "<.001" if value < 0.001 else ">.999" if value > 0.999 else f"{value:.3f}".removeprefix("0")
 
 
+def journal_p_is(value: float) -> str:
+    """The same within a sentence: "p = .012", or "p < .001"."""
+    text = journal_p(value)
+    return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"
+
+
+def coverage(level: float) -> str:
+    """The coverage of an interval at a significance level: "95%" for 0.05."""
+    return f"{100 * (1 - level):g}%"
+
+
 def interval(lower: float, upper: float, decimals: int) -> str:
     """Limits in a paper's table, such as "−1.2 to 0.4"."""
     return f"{rounded(lower, decimals)} to {rounded(upper, decimals)}" if math.isfinite(upper - lower) else "–"

@@ -97,9 +97,8 @@ class UnevenErrors(Family):
 
     @property
     def about_residuals(self) -> str:  # type: ignore[override]
-        drawn = ["of each subject's own variance"] * self.own_variance + [
-            "of which visits are outliers"
-        ] * self.outliers
+        drawn = ["of each subject's own variance"] * self.own_variance
+        drawn += ["of which visits are outliers"] * self.outliers
         return (
             f"{self.plain.about_residuals} Standardized residuals and distances take one posterior draw "
             f"{' and '.join(drawn)} as known. If the model is right they are normal, although the errors are not."

@@ -8,21 +8,12 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from core_fit import (
-    Fit,
-    GrowthMixture,
-    InputError,
-    check_integer,
-    warn,
-    write_files,
-)
+from core_fit import Fit, GrowthMixture, InputError, check_integer, warn, write_files
 from ggmmdiag.choosing import Comparison, LikelihoodRatioTest, blrt
 from ggmmdiag.choosing.candidates import ModelOrFit, class_grid, model_of
 from ggmmdiag.choosing.comparison import COMPARISON_ENDINGS, compare_all
 from ggmmdiag.cli.arguments import options
-from ggmmdiag.cli.columns import (
-    respell_words,
-)
+from ggmmdiag.cli.columns import respell_words
 from ggmmdiag.cli.destinations import checked_outputs
 from ggmmdiag.cli.sources import existing_fit, model_arguments
 from ggmmdiag.cli.streams import say, show

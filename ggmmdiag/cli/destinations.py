@@ -5,11 +5,7 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from core_fit import (
-    InputError,
-    check_destination,
-    check_writable,
-)
+from core_fit import InputError, check_destination, check_writable
 from ggmmdiag.io.mplus import data_file
 from ggmmdiag.io.tables import is_mplus_output
 from ggmmdiag.report.export import FILES, check_folder
@@ -34,10 +30,10 @@ def _check_destinations(args: argparse.Namespace, outputs: list[Path]) -> None:
     if given.get("export") is not None:
         folder = check_folder(args.export)
         paths += [("--export", path) for path in (folder, *(folder / name for name in FILES))]
-    if given.get("figures") is not None and (folder := check_folder(args.figures, ())) not in [
-        path for flag, path in paths if flag == "--export"
-    ]:
-        paths.append(("--figures", folder))
+    if given.get("figures") is not None:
+        folder = check_folder(args.figures, ())
+        if ("--export", folder) not in paths:  # The two may share a folder.
+            paths.append(("--figures", folder))
     flags: dict[Path, str] = {}
     for flag, path in paths:
         if (other := flags.setdefault(Path(os.path.realpath(path)), flag)) != flag:

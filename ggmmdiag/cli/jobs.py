@@ -166,18 +166,17 @@ def _fit_and_command(args: argparse.Namespace, check: Callable[[GrowthMixture], 
     if fit and "se" in args:
         fit = with_se(fit, args.se)
     command = command_of(args, fitted=fit is not None)
-    model = (
-        fit.model
-        if fit
-        else demo_model(args.mend)
-        if args.command == "demo"
-        else GrowthMixture(**model_arguments(args))
-    )
+    if fit:
+        model = fit.model
+    elif args.command == "demo":
+        model = demo_model(args.mend)
+    else:
+        model = GrowthMixture(**model_arguments(args))
+    columns = [name for name in model.data if isinstance(name, str)]
     if fit or args.command == "demo":
         if "distal_data" in args:
             read_related(vars(args), model.subject, {})
-        respell_related(vars(args), [name for name in model.data if isinstance(name, str)], vars(args).get("file", ""))
-    columns = [name for name in model.data if isinstance(name, str)]
+        respell_related(vars(args), columns, vars(args).get("file", ""))
     respell_words(vars(args), columns, vars(args).get("file", ""))
     labels, names = checked_labels(args.column_labels, [*model.outcomes, *columns]), vars(args).get("class_names")
     if names:  # For mend, another number of names is for the mended classes.

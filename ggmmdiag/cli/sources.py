@@ -5,18 +5,9 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from core_fit import (
-    Fit,
-    GrowthMixture,
-    InputError,
-    is_saved_fit,
-    quote,
-)
+from core_fit import Fit, GrowthMixture, InputError, is_saved_fit, quote
 from ggmmdiag.cli.arguments import given_flags, options
-from ggmmdiag.cli.columns import (
-    read_data,
-    read_related,
-)
+from ggmmdiag.cli.columns import read_data, read_related
 from ggmmdiag.cli.streams import say
 from ggmmdiag.datasets import fertility, simulated
 from ggmmdiag.io.files.content import read_bytes

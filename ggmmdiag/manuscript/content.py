@@ -21,6 +21,7 @@ TEXT_WIDTH = 6.5
 _POINTS = 10, 9, 8, 7, 6
 # In ems: a typical letter, and the space between two columns.
 _LETTER, _PADDING = 0.52, 1.2
+_KEPT_TOGETHER = 30  # Rows.
 _LEAST_LABEL = 18  # Letters on a line, for a column of words that has to be wrapped.
 
 
@@ -35,6 +36,11 @@ class Table(NamedTuple):
     cells: pd.DataFrame
     note: str = ""
     left: int = 1
+
+    @property
+    def is_short(self) -> bool:
+        """Whether it is kept on one page."""
+        return len(self.cells) <= _KEPT_TOGETHER
 
     def rows(self) -> Iterator[tuple[list[str], bool]]:
         """Each row's cells, and whether it is a heading."""

@@ -39,15 +39,13 @@ _ESCAPES = str.maketrans(
     {
         **{sign: f"\\{sign}" for sign in "&%$#_{}"},
         **{sign: f"\\text{name}{{}}" for sign, name in _NAMED.items()},
-        **{
-            sign: f"{{{sign}}}" for sign in "[*`"
-        },  # After the end of a row, the first two would be read as its options.
+        # After the end of a row, the first two would be read as its options.
+        **{sign: f"{{{sign}}}" for sign in "[*`"},
         **{sign: f"\\ensuremath{{{code}}}" for sign, code in _MATHS.items()},
         **dict.fromkeys(map(chr, [*range(32), 127]), " "),
         "\N{NO-BREAK SPACE}": "~",
     }
 )
-_KEPT_TOGETHER = 30  # A table of more rows may run over a page.
 
 
 def as_latex(manuscript: Manuscript, figures: Mapping[str, "Figure"]) -> str:
@@ -79,7 +77,7 @@ def _table(table: Table) -> Iterator[str]:
     columns = "".join(f"{'LR'[j >= table.left]}{{{width / TEXT_WIDTH - 5e-4:.4f}}}" for j, width in enumerate(widths))
     head = r"\toprule " + " & ".join(map(escaped, table.cells.columns)) + r" \\ \midrule"
     size, caption = rf"\fontsize{{{points}}}{{{points + 2.5}}}\selectfont", rf"\caption{{{escaped(table.caption)}}}"
-    note, is_short = rf"\noindent{{\footnotesize {escaped(table.note)}\par}}", len(table.cells) <= _KEPT_TOGETHER
+    note, is_short = rf"\noindent{{\footnotesize {escaped(table.note)}\par}}", table.is_short
     if is_short:
         yield from (r"\begin{table}[!htbp]", caption + r"\smallskip", rf"{{{size}\begin{{tabular}}{{{columns}}}", head)
     else:

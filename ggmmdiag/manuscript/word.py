@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 _FONT = "Times New Roman"
 _SIZES = {"Normal": 11, "Heading 1": 15, "Heading 2": 12, "Caption": 10}
-_KEPT_TOGETHER = 30  # A table of more rows may run over a page.
 
 
 def as_word(manuscript: Manuscript, figures: Sequence["Figure"]) -> bytes:
@@ -86,15 +85,13 @@ def _add_table(document: Document, table: Table) -> None:
         row._tr.get_or_add_trPr().extend(map(OxmlElement, ["w:cantSplit", *["w:tblHeader"] * (place == 0)]))
         cells = [row.cells[0].merge(row.cells[-1])] if is_heading else row.cells
         for column, (cell, text) in enumerate(zip(cells, texts, strict=False)):
-            run, form = (
-                cell.paragraphs[0].add_run(_legal(text.removeprefix(INDENT))),
-                cell.paragraphs[0].paragraph_format,
-            )
+            paragraph = cell.paragraphs[0]
+            run, form = paragraph.add_run(_legal(text.removeprefix(INDENT))), paragraph.paragraph_format
             run.font.size, run.italic = Pt(points), is_heading
             form.left_indent = Pt(points) if text.startswith(INDENT) else None
             form.alignment = WD_ALIGN_PARAGRAPH.LEFT if column < table.left else WD_ALIGN_PARAGRAPH.RIGHT
             form.space_before, form.space_after, form.line_spacing = Pt(4 if is_heading else 1.5), Pt(1.5), 1
-            form.keep_with_next = len(rows) <= _KEPT_TOGETHER or is_heading or place in (0, len(rows) - 1)
+            form.keep_with_next = table.is_short or is_heading or place in (0, len(rows) - 1)
             _rule(cell, ["top", "bottom"] if place == 0 else ["bottom"] * (place == len(rows) - 1))
 
 

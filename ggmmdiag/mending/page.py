@@ -14,6 +14,7 @@ from ggmmdiag.report.figures import Figures, Picture, figure_for_cause, png
 from ggmmdiag.report.page import fill, report_page
 from ggmmdiag.verdict.class_match import DECISIVE_BIC
 from ggmmdiag.verdict.judge import Verdict
+from ggmmdiag.words import coverage
 
 if TYPE_CHECKING:
     from ggmmdiag.mending.result import Mending
@@ -40,6 +41,7 @@ def mending_page(mending: "Mending") -> str:
         claim=claim(mending._record),
         explained=list(_explained(mending)),
         both_models=_both_models(mending),
+        coverage=coverage(mending.report.level),
         decisive=DECISIVE_BIC,
         methods=mending.methods(),
         report=report_page(mending.report, embedded=True),

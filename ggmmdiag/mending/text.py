@@ -60,9 +60,9 @@ def _section(title: str, body: list[str], rule: str = "-") -> str:
 
 def _standing(mending: "Mending") -> str:
     rows = wording.standing(mending)
-    lines = [aligned(rows)] * (not rows.empty) + [
-        f"Plausible: {wording.plausible(mending)}." for _ in mending.plausible[:1]
-    ]
+    lines = [] if rows.empty else [aligned(rows)]
+    if mending.plausible:
+        lines.append(f"Plausible: {wording.plausible(mending)}.")
     return "\n".join(lines)
 
 
@@ -116,9 +116,8 @@ def on_one_screen(mending: "Mending") -> str:
         "why it stopped": wrapped(f"The search stopped. {mending.stopped}"),
         "the model": final_model(mending, "The mended model. ") if mending._changed else "",
     }
-    rest = ["the simplest model"] * bool(mending._record.simplest) + ["what was tried"] * bool(
-        mending._record.remaining
-    )
+    rest = ["the simplest model"] * bool(mending._record.simplest)
+    rest += ["what was tried"] * bool(mending._record.remaining)
     rest += [plural(len(mending.notes), "caution")] * bool(mending.notes)
     spare = ["the steps", "BIC by classes", "why it stopped", "the further analyses", "the classes one by one"]
     # A whole Mplus model would take the screen.

@@ -16,7 +16,7 @@ from ggmmdiag.report import answers, formatting, models_in_words
 from ggmmdiag.report.answers import Answer, Tone
 from ggmmdiag.tables.classes import landmark_times, members_seen
 from ggmmdiag.verdict.calibration import CheckResult
-from ggmmdiag.words import capitalised, p_is, p_text
+from ggmmdiag.words import capitalised, p_is
 
 if TYPE_CHECKING:
     from ggmmdiag.mending.result import Mending
@@ -275,5 +275,4 @@ def untried(mending: "Mending") -> str:
 
 def evidence(check: CheckResult) -> str:
     """A flagged check's p-value, and whether the misfit is small."""
-    p = p_text(check.pvalue)
-    return f"p {'< 0.001' if p.startswith('<') else f'= {p}'}{', small' * bool(check.small)}"
+    return p_is(check.pvalue) + ", small" * bool(check.small)

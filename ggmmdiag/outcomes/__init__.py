@@ -4,9 +4,8 @@
 first step, and each subject's likeliest class the second. The third relates those classes to other variables, and
 corrects for the subjects that the second step put in a wrong class.
 
-`variables` reads the subjects' columns, and `classification` is the second step. `regression` solves the third,
-and `cox` that of a time to event.
-`cautions`, `curves`, `inference` and `three_step` give the warnings, figures and text.
+`variables` reads the subjects' columns, and `classification` is the second step. `regression` solves the third, and
+`cox` that of a time to event. `cautions`, `curves` and `three_step` give the warnings, figures and text.
 """
 
 from ggmmdiag.outcomes.baseline import Description, describe

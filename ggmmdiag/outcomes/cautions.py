@@ -11,9 +11,9 @@ import pandas as pd
 from core_fit import Design, Estimates, Fit, InputError, Solution, influence, listing, plural, terms_in
 from ggmmdiag.outcomes.classification import Classification
 from ggmmdiag.outcomes.curves import MOST_LEVELS
-from ggmmdiag.outcomes.inference import p_is
 from ggmmdiag.outcomes.variables import Subjects
 from ggmmdiag.random_streams import Stream
+from ggmmdiag.words import journal_p_is
 
 _LEVEL = 0.05
 _FEW = 10  # Subjects in a class.
@@ -95,8 +95,8 @@ def about_assumption(tests: pd.DataFrame, remedy: str) -> Iterator[str]:
     for name, test in tests[tests["pvalue"] * len(tests) < _LEVEL].iterrows():
         yield (
             f"Within a class, {name!r} is related to the subject's own level or slope (correlation "
-            f"{abs(test['correlation']):.2f}, {p_is(test['pvalue'])}). The three-step methods assume that it is "
-            f"not, and may credit the classes with what belongs to the subjects. {remedy}"
+            f"{abs(test['correlation']):.2f}, {journal_p_is(test['pvalue'])}). The three-step methods assume that it "
+            f"is not, and may credit the classes with what belongs to the subjects. {remedy}"
         )
 
 

@@ -14,9 +14,8 @@ from ggmmdiag.outcomes import cautions
 from ggmmdiag.outcomes.cautions import within_class_tests
 from ggmmdiag.outcomes.classification import Classification
 from ggmmdiag.outcomes.curves import Curves
-from ggmmdiag.outcomes.inference import exponentiated
 from ggmmdiag.outcomes.regression import ThreeStepLogit, average_probabilities, climb
-from ggmmdiag.outcomes.three_step import ThreeStep
+from ggmmdiag.outcomes.three_step import ThreeStep, exponentiated
 from ggmmdiag.outcomes.variables import Subjects, as_formula, term_columns, term_places
 
 if TYPE_CHECKING:

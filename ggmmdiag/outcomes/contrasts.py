@@ -17,11 +17,7 @@ import pandas as pd
 from core_fit import (
     Estimates,
     Fit,
-    GrowthMixture,
-    InputError,
     columns_of_curves,
-    did_you_mean,
-    listing,
     stacked,
     standardised_means,
     warn,
@@ -29,18 +25,15 @@ from core_fit import (
 from ggmmdiag.io.fits import read_fit
 from ggmmdiag.json_values import plain
 from ggmmdiag.manuscript import Table
-from ggmmdiag.outcomes.curves import MOST_LEVELS
-from ggmmdiag.outcomes.inference import p_is
-from ggmmdiag.outcomes.variables import whole
+from ggmmdiag.outcomes.contrast_points import checked_points, outcomes_with, require_classes
 from ggmmdiag.saving import Savable
-from ggmmdiag.tables.classes import members_seen, table_times
+from ggmmdiag.tables.classes import members_seen
 from ggmmdiag.verdict.judge import check_level
-from ggmmdiag.words import as_typed, decimals_for, interval, journal_p, rounded
+from ggmmdiag.words import as_typed, coverage, decimals_for, interval, journal_p, journal_p_is, rounded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_CELLS = 400
 # A difference whose SE is under this share of the means' own is zero by the model's form, but for rounding.
 _EXACT = 1e-6
 # Through a link or a transform, differences at many times are curved functions of a few parameters. The delta method
@@ -89,7 +82,7 @@ def analyse_contrast(
     """What `contrast` returns, without raising its warnings."""
     if len(fit.by_outcome) > 1:
         checked_points(fit.model, variable, times, values)
-        parts = [fit.by_outcome[name] for name in _outcomes_with(fit.model, variable)]
+        parts = [fit.by_outcome[name] for name in outcomes_with(fit.model, variable)]
         each = {part.model.outcome: analyse_contrast(part, variable, times, values, level) for part in parts}
         first = next(iter(each.values()))
         return JointContrast(fit, variable, first.times, first.values, first.level, first._means, each)
@@ -97,87 +90,6 @@ def analyse_contrast(
     require_classes(fit.model, variable)
     covariate = None if variable == fit.model.time else variable
     return Contrast(fit, variable, times, values, check_level(level), standardised_means(fit, times, covariate, values))
-
-
-def require_classes(model: GrowthMixture, variable: str | None) -> None:
-    """Without a variable, a contrast is between classes."""
-    if variable is None and model.classes == 1:
-        raise InputError(f"The model has one class, so there are no classes to compare. {_choices(model)}")
-
-
-def checked_points(
-    model: GrowthMixture, variable: object = None, times: object = None, values: object = None
-) -> tuple[tuple[float, ...], tuple[Any, ...]]:
-    """The times and the values at which means are needed, unless the model allows no such contrast."""
-    panel = model.panel
-    if variable is not None and (not isinstance(variable, str) or variable not in columns_of_curves(model)):
-        hint = did_you_mean(variable, columns_of_curves(model))
-        if isinstance(variable, str) and variable in panel.columns_of("membership"):
-            hint = "It only predicts the class. "
-        raise InputError(
-            f"{variable!r} is in no term of the model's curves, so it has no effect to contrast. {hint}"
-            f"{_choices(model)} Or add it to the formula, and fit again."
-        )
-    if len(model.outcomes) > 1:
-        parts = (model.by_outcome[name] for name in _outcomes_with(model, variable))
-        return [checked_points(part, variable, times, values) for part in parts][0]  # noqa: RUF015 (all are checked)
-    if variable == model.time:
-        times, values = values if times is None else times, None
-    elif variable is None and values is not None:
-        raise InputError(f"values has no use without a variable. {_choices(model)}")
-    at = tuple(map(float, table_times(panel))) if times is None else _numbers(times, "times")
-    if variable == model.time and len(at) < 2:
-        at = _numbers([panel.times[0], *at], "times")
-    levels = (None,) if variable in (None, model.time) else _values(model, str(variable), values)
-    if variable is not None and len(at if variable == model.time else levels) < 2:
-        raise InputError(f"A contrast of {variable!r} needs two different values of it. Give another.")
-    if len(at) * len(levels) > _MOST_CELLS:
-        raise InputError(f"That is more than {_MOST_CELLS} combinations of times and values. Ask for fewer.")
-    return at, levels
-
-
-def _outcomes_with(model: GrowthMixture, variable: object) -> list[str]:
-    """The outcomes whose curves depend on the variable; all, without one."""
-    return [name for name, part in model.by_outcome.items() if variable in (None, *columns_of_curves(part))]
-
-
-def _choices(model: GrowthMixture) -> str:
-    return f"A contrast can be of {listing(columns_of_curves(model))}."
-
-
-def _as_list(given: object) -> list[Any]:
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-
-
-def _numbers(given: object, what: str) -> tuple[float, ...]:
-    numbers = pd.to_numeric(pd.Series(_as_list(given), dtype=object).map(_or_nan), errors="coerce").astype(float)
-    if numbers.empty or not np.isfinite(numbers).all():
-        raise InputError(f"The {what} {given!r:.60} cannot be used for a contrast. Give numbers, such as 0 or 8.")
-    return tuple(dict.fromkeys(numbers))
-
-
-def _or_nan(value: object) -> object:
-    return value if isinstance(value, str | int | float | np.number) else np.nan
-
-
-def _values(model: GrowthMixture, variable: str, given: object) -> tuple[Any, ...]:
-    """The variable's values as the data have them. A user may give them as text, as on the command line."""
-    panel = model.panel
-    column = panel.frame[variable]
-    known = column.drop_duplicates().sort_values().tolist()
-    is_number = column.dtype.kind in "iuf" and not panel.mean.is_categorical_in(variable)
-    if is_number and given is not None:
-        return tuple(map(whole, _numbers(given, f"values of {variable!r},")))
-    if is_number and len(known) > MOST_LEVELS:
-        rows = column if panel.varies_within_subjects(variable) else column.iloc[panel.offsets[:-1]]
-        low, high = rows.quantile([0.25, 0.75]).round(decimals_for(rows.std()))
-        return tuple(map(whole, (low, high) if low < high else (known[0], known[-1])))
-    spelled = {as_typed(value): value for value in known}
-    wanted = list(spelled) if given is None else list(map(as_typed, _as_list(given)))
-    for name in wanted:
-        if name not in spelled:
-            raise InputError(f"{variable!r} has no value {name!r}. Use some of {listing(spelled)}.")
-    return tuple(spelled[name] for name in dict.fromkeys(wanted))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -296,8 +208,9 @@ class Contrast(Savable):
         else:
             by_class = matrix.reshape(last, -1, matrix.shape[1])
             matrix = (by_class[:-1] - by_class[-1]).reshape(-1, matrix.shape[1])
+        differences = self._combined(matrix)
         is_curved = self.fit.model.transform or self.fit.model.family.outcome != "continuous"
-        return self._combined(matrix).wald(*[_MAIN_AXES] * bool(is_curved))
+        return differences.wald(_MAIN_AXES) if is_curved else differences.wald()
 
     def _doubts(self) -> Iterator[str]:
         fit, times = self.fit, np.array(self.times)
@@ -307,10 +220,9 @@ class Contrast(Savable):
         yield from _beyond(model.label(model.time), times, panel.times)
         if self.variable not in (None, model.time) and (seen := panel.frame[self.variable]).dtype.kind in "iuf":
             yield from _beyond(model.label(str(self.variable)), self.values, seen.to_numpy())
+        within = (times >= panel.times[0]) & (times <= panel.times[-1])
         for k in fit.class_shares.index:
-            if len(
-                thin := times[members_seen(fit, k, times)[1] & (times >= panel.times[0]) & (times <= panel.times[-1])]
-            ):
+            if len(thin := times[members_seen(fit, k, times)[1] & within]):
                 whose = f"members of {fit.naming.listed([k])}" if model.classes > 1 else "subjects"
                 yield (
                     f"Few {whose} were seen at {model.label(model.time)} = {', '.join(map(as_typed, thin))}, so the "
@@ -323,10 +235,8 @@ class Contrast(Savable):
     def _heading(self) -> str:
         """What the differences are of, without a full stop."""
         model = self.fit.model
-        outcome, where = (
-            f"{self.fit.margins.statistic} {model.label(model.outcome)}",
-            " in each class" * (model.classes > 1),
-        )
+        outcome = f"{self.fit.margins.statistic} {model.label(model.outcome)}"
+        where = " in each class" * (model.classes > 1)
         if self.variable is None:
             return f"Differences between the classes in {outcome}"
         if self.variable == model.time:
@@ -340,7 +250,7 @@ class Contrast(Savable):
             return ""
         if not self.df:
             return "The model makes these the same in all classes."
-        result = f"Wald χ²({self.df}) = {self.statistic:.2f}, {p_is(self.pvalue)}"
+        result = f"Wald χ²({self.df}) = {self.statistic:.2f}, {journal_p_is(self.pvalue)}"
         if self.variable is None:
             return (
                 f"Equal in all classes: {result}. Classes are formed so as to differ, so that is no evidence for them."
@@ -354,11 +264,11 @@ class Contrast(Savable):
         shared = f" ({only[0]})" * (self.variable is not None and len(only) == 1)
         parts = []
         for k, versus, _, estimate, _, lower, upper, _ in table.itertuples(index=False):
-            words = [title(k)] * (fit.model.classes > 1) + [versus if self.variable else f"vs {title(versus)}"] * (
-                not shared
-            )
+            words = [title(k)] if fit.model.classes > 1 else []
+            if not shared:
+                words.append(versus if self.variable else f"vs {title(versus)}")
             parts.append(" ".join([*words, rounded(estimate, decimals), f"({interval(lower, upper, decimals)})"]))
-        test = f" The same in all classes: {p_is(self.pvalue)}." * bool(self.df and self.variable)
+        test = f" The same in all classes: {journal_p_is(self.pvalue)}." * bool(self.df and self.variable)
         when = f"{fit.model.label(fit.model.time)} = {as_typed(table['time'].max())}"
         return f"{self._heading}{shared}, at {when}: {'; '.join(parts)}.{test}".replace("−", "-")
 
@@ -376,7 +286,7 @@ class Contrast(Savable):
         numbers = {
             model.label(model.time): table["time"].map(as_typed),
             "Difference": [rounded(value, decimals) for value in table["estimate"]],
-            f"{100 * (1 - self.level):g}% {kind}": [
+            f"{coverage(self.level)} {kind}": [
                 interval(row.lower, row.upper, decimals) if row.se else "–" for row in table.itertuples()
             ],
             "p": table["pvalue"].map(journal_p),

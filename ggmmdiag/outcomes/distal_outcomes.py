@@ -19,11 +19,10 @@ from ggmmdiag.outcomes import cautions
 from ggmmdiag.outcomes.cautions import within_class_tests
 from ggmmdiag.outcomes.classification import Classification
 from ggmmdiag.outcomes.curves import Curves
-from ggmmdiag.outcomes.inference import exponentiated, p_is
 from ggmmdiag.outcomes.regression import Regression
-from ggmmdiag.outcomes.three_step import ThreeStep
+from ggmmdiag.outcomes.three_step import ThreeStep, all_alike, exponentiated
 from ggmmdiag.outcomes.time_to_event import TimeToEvent, analyse_time_to_event, is_time_to_event
-from ggmmdiag.outcomes.variables import Response, Subjects, as_formula, term_columns, term_places
+from ggmmdiag.outcomes.variables import Response, Subjects, as_formula, require_intercept, term_columns, term_places
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -149,7 +148,7 @@ class Distal(ThreeStep):
         if self.df and np.isnan(self.pvalue):
             text += "\nAll classes alike: no test, since there are too few clusters or nothing varies within a class"
         elif self.df:
-            text += f"\nAll classes alike: Wald statistic {self.statistic:.2f} on {self.df} df, {p_is(self.pvalue)}"
+            text += "\n" + all_alike(self.statistic, self.df, self.pvalue)
         sections = [text, self._section("Pairs of classes", self.pairs)]
         if adjusted:
             against = f" against {self.categories[0]}" * (self.scale == "log odds") if self.categories else ""
@@ -287,8 +286,7 @@ def _parse(formula: object, common: str | None) -> tuple[Term, list[Term], list[
         raise InputError(f'formula must be text: a column such as "arrest", or "arrest ~ arm". Got {formula!r:.60}.')
     outcome, own = parse_formula(formula if "~" in re.sub("`[^`]*`", "", formula) else f"{formula} ~ 1")
     shared = [] if common is None else parse_terms(common, "common", intercept=False)
-    if "1" not in map(str, own):
-        raise InputError(f"formula={formula!r} has no intercept, but each class needs its own. Remove the 0 or the -1.")
+    require_intercept(formula, own)
     if both := [str(term) for term in shared if term in own]:
         raise InputError(f"{listing(both)} is in both formula and common. Keep it in one of them.")
     return outcome, own, shared

@@ -12,7 +12,7 @@ from core_fit import Estimates, Fit, is_estimated
 from ggmmdiag.json_values import plain
 from ggmmdiag.outcomes.classification import Classification
 from ggmmdiag.outcomes.curves import Curves
-from ggmmdiag.words import journal_p, with_names
+from ggmmdiag.words import journal_p, journal_p_is, with_names
 
 _WIDTH = 100
 
@@ -89,7 +89,7 @@ class ThreeStep(ABC):
     def to_dict(self) -> dict[str, Any]:
         """The result as dicts, lists, numbers and text, ready for JSON. A table is a list of rows; NaN is None."""
         values = {name: getattr(self, name) for name in self._KEYS}
-        tables = {name: _flat(value) for name, value in values.items() if isinstance(value, pd.DataFrame)}
+        tables = {name: flat(value) for name, value in values.items() if isinstance(value, pd.DataFrame)}
         return plain(values | tables | {"classification": self._classes.overall.tolist()})
 
     @abstractmethod
@@ -123,7 +123,19 @@ class ThreeStep(ABC):
         return "\n\n".join(filter(None, parts))
 
 
-def _flat(table: pd.DataFrame) -> pd.DataFrame:
+def all_alike(statistic: float, df: int, pvalue: float) -> str:
+    """The test between the classes, as a line under their table."""
+    return f"All classes alike: Wald statistic {statistic:.2f} on {df} df, {journal_p_is(pvalue)}"
+
+
+def exponentiated(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of log odds ratios as `odds_ratio`, `lower`, `upper` and `pvalue`."""
+    with np.errstate(over="ignore"):
+        ratios = np.exp(table[["estimate", "lower", "upper"]])
+    return ratios.rename(columns={"estimate": "odds_ratio"}).assign(pvalue=table["pvalue"])
+
+
+def flat(table: pd.DataFrame) -> pd.DataFrame:
     """The table with its index as columns, unless that only counts the rows."""
     return table.reset_index(drop=not any(table.index.names))
 
@@ -139,7 +151,7 @@ def section(title: str, table: pd.DataFrame | None, fit: Fit) -> str:
     if table is None or table.empty:
         return ""
     columns = []
-    for name, values in with_names(_flat(table), fit).items():
+    for name, values in with_names(flat(table), fit).items():
         write = journal_p if name == "pvalue" else _number if values.dtype.kind == "f" else str
         texts = [str(name), *map(write, values)]
         width = max(map(len, texts))

@@ -26,9 +26,8 @@ from core_fit import (
 from ggmmdiag.outcomes import cautions
 from ggmmdiag.outcomes.classification import Classification
 from ggmmdiag.outcomes.cox import ThreeStepCox, slopes
-from ggmmdiag.outcomes.inference import p_is
-from ggmmdiag.outcomes.three_step import ThreeStep
-from ggmmdiag.outcomes.variables import Subjects, computed, term_columns, term_places
+from ggmmdiag.outcomes.three_step import ThreeStep, all_alike
+from ggmmdiag.outcomes.variables import Subjects, computed, require_intercept, term_columns, term_places
 from ggmmdiag.pseudoclass.binning import Groups
 from ggmmdiag.tables.survival import Cox, Errors, event_curves, numbers_at_risk, round_times
 from ggmmdiag.words import event_in_words
@@ -141,7 +140,7 @@ class TimeToEvent(ThreeStep):
         last = self._fit.naming.listed([self._fit.model.classes])
         ratios = self._section(f"Hazard ratios against {last}", self.hazard_ratios)
         if np.isfinite(self.pvalue):
-            ratios += f"\nAll classes alike: Wald statistic {self.statistic:.2f} on {self.df} df, {p_is(self.pvalue)}"
+            ratios += "\n" + all_alike(self.statistic, self.df, self.pvalue)
         return [
             ratios,
             self._section("Hazard ratios of the covariates", self.covariate_ratios),
@@ -234,8 +233,7 @@ def _parse(formula: str) -> tuple[Survival, dict[str, Term], list[Term]]:
         raise error
     *entry, time, event = sources
     terms = parse_terms(found[2] or "1", "formula")
-    if "1" not in map(str, terms):
-        raise InputError(f"formula={formula!r} has no intercept, but each class needs its own. Remove the 0 or the -1.")
+    require_intercept(formula, terms)
     return replace(Survival(time, event, causes=causes), entry=next(iter(entry), None)), sources, terms
 
 

@@ -56,6 +56,11 @@ def as_formula(text: str, fit: Fit, data: pd.DataFrame | None) -> str:
     return quote(text) if isinstance(text, str) and text in [*fit.model.data, *getattr(data, "columns", ())] else text
 
 
+def require_intercept(formula: str, terms: list[Term]) -> None:
+    if "1" not in map(str, terms):
+        raise InputError(f"formula={formula!r} has no intercept, but each class needs its own. Remove the 0 or the -1.")
+
+
 def with_ids(data: pd.DataFrame | pd.Series, subject: str) -> pd.DataFrame:
     """The user's table with the ids as a column."""
     if isinstance(data, pd.Series):

@@ -43,9 +43,8 @@ def category_trajectories(curves: pd.DataFrame, means: pd.DataFrame, layout: Lay
     """The same for categories, over the observed `means`: lines that jump between a few values would say nothing."""
     names = layout.categories
     low, high, quantity = min(names), max(names), f"Mean {layout.outcome}"
-    if len(names) == 2:  # The mean is shown as the share of the higher value.
-        columns = ["mean", "lower", "upper"]
-        curves, means = (table.assign(**(table.filter(columns) - low) / (high - low)) for table in (curves, means))
+    if len(names) == 2:
+        curves, means = as_shares(curves, low, high), as_shares(means, low, high)
         low, high, quantity = 0, 1, f"Share with {layout.outcome} = {names[high]}"
     canvas = _curves_by_class(curves, layout, "Class trajectories and observed means", quantity)
     for ax, rows in canvas.split(means):
@@ -53,6 +52,11 @@ def category_trajectories(curves: pd.DataFrame, means: pd.DataFrame, layout: Lay
     if len(names) > 2:
         _name_categories(canvas, names)
     return canvas.with_limits(span(curves["time"]), (low, high), pad=0.03)
+
+
+def as_shares(table: pd.DataFrame, low: float, high: float) -> pd.DataFrame:
+    """A table of the means of an outcome with two values, and their limits, as shares of the higher value."""
+    return table.assign(**(table.filter(["mean", "lower", "upper"]) - low) / (high - low))
 
 
 def _curves_by_class(curves: pd.DataFrame, layout: Layout, title: str, quantity: str) -> Canvas:

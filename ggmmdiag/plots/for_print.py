@@ -22,7 +22,7 @@ from core_fit import BoxCox, Fit, InputError
 from ggmmdiag.io.fits import read_fit
 from ggmmdiag.plots import marks
 from ggmmdiag.plots.canvas import TEXT, NotebookFigure, legend, span, style, with_fallbacks
-from ggmmdiag.plots.class_curves import outcome_label
+from ggmmdiag.plots.class_curves import as_shares, outcome_label
 from ggmmdiag.plots.marks import INK, class_colour
 from ggmmdiag.tables.frequencies import category_names
 from ggmmdiag.tables.overview import Overview
@@ -180,7 +180,7 @@ def _on_plotted_scale(overview: Overview) -> tuple[pd.DataFrame, pd.DataFrame, s
     if len(names) != 2:
         return *tables, outcome_label(fit) + f" ({statistic})" * (statistic != "mean")
     low, high = names
-    curves, means = (one.assign(**(one.filter(["mean", "lower", "upper"]) - low) / (high - low)) for one in tables)
+    curves, means = (as_shares(table, low, high) for table in tables)
     return curves, means, f"Share with {model.label(model.outcome)} = {names[high]}"
 
 

@@ -5,12 +5,10 @@ refits let leaving tell of the class too. In one, each class has its own hazard 
 leaving predicts the class (Roy, 2003). The data cannot say which of the three is right, only whether it matters.
 """
 
-import textwrap
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,11 +21,12 @@ from ggmmdiag.json_values import plain
 from ggmmdiag.manuscript import Table
 from ggmmdiag.pseudoclass.binning import Groups
 from ggmmdiag.random_streams import Stream
+from ggmmdiag.real_classes.showing import as_html, as_text
 from ggmmdiag.saving import Savable
 from ggmmdiag.tables.classes import with_members_seen
 from ggmmdiag.tables.retention import Leaving
 from ggmmdiag.verdict.class_match import ClassMatch, match_classes
-from ggmmdiag.words import aligned, capitalised, journal_p, rounded
+from ggmmdiag.words import capitalised, journal_p, rounded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -164,16 +163,10 @@ class Dropout(Savable):
         return plain(values | {"table": self.table.reset_index(), "retention": self.retention})
 
     def __repr__(self) -> str:
-        shown = self._shown()
-        table = [aligned(shown.cells), textwrap.fill(shown.note, 88)] * bool(self.fits)
-        warnings = (textwrap.fill(f"Warning: {text}", 88, subsequent_indent="  ") for text in self.warnings)
-        return "\n\n".join([textwrap.fill(self.sentence, 88), *table, *warnings])
+        return as_text(self.sentence, self._tables(), self.warnings)
 
     def _repr_html_(self) -> str:
-        shown = self._shown()
-        table = f"{shown.cells.to_html(index=False, border=0)}<p>{escape(shown.note)}</p>" * bool(self.fits)
-        warnings = "".join(f"<p>{escape(text)}</p>" for text in self.warnings)
-        return f"<div><p><b>{escape(self.sentence)}</b></p>{table}{warnings}</div>"
+        return as_html(self.sentence, self._tables(), self.warnings)
 
     # The private members are no part of the stable interface. The writers of a report read them.
 
@@ -223,16 +216,18 @@ class Dropout(Savable):
             "subjects leave because of values that were never seen."
         )
 
+    def _tables(self) -> list[tuple[pd.DataFrame, str]]:
+        shown = self._shown()
+        return [(shown.cells, shown.note)] if self.fits else []
+
     def _shown(self) -> Table:
         """The table for a reader."""
         table, rows = self.table, []
         for key, (words, fit) in zip([None, *self.fits], self._each.items(), strict=True):
-            row = table.loc[key] if key else None
-            cells = (
-                ["", "", ""]
-                if row is None
-                else [f"{row['agreement']:.0%}", rounded(row["shift"], 2), journal_p(row["pvalue"])]
-            )
+            cells = ["", "", ""]
+            if key:
+                row = table.loc[key]
+                cells = [f"{row['agreement']:.0%}", rounded(row["shift"], 2), journal_p(row["pvalue"])]
             rows.append([words, *(f"{share:.1%}" for share in fit.class_shares), *cells])
         titles = map(self.fit.naming.title, self.fit.class_shares.index)
         note = (

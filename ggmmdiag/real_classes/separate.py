@@ -1,10 +1,8 @@
 """`gaps`: whether the classes are separate, with its result and the sentences that say so."""
 
 import math
-import textwrap
 from dataclasses import dataclass
 from functools import cached_property
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +12,7 @@ from core_fit import Fit, check_seed, entry_errors, joined
 from ggmmdiag.io.files.source import Data
 from ggmmdiag.io.fits import fitted
 from ggmmdiag.json_values import plain
+from ggmmdiag.real_classes.showing import as_html, as_text
 from ggmmdiag.real_classes.valleys import GapTest, find_gaps, looks_among, resolution
 from ggmmdiag.saving import Savable
 from ggmmdiag.verdict.judge import check_level
@@ -131,12 +130,10 @@ class Gaps(Savable):
         return plain(values | {"table": self.table.reset_index(), "too_small": self._too_small})
 
     def __repr__(self) -> str:
-        table = [self._shown().to_string(index=False), textwrap.fill(self._legend, 88)] if self._test.lines else []
-        return "\n\n".join([textwrap.fill(self.sentence, 88), *table])
+        return as_text(self.sentence, self._tables())
 
     def _repr_html_(self) -> str:
-        table = f"{self._shown().to_html(index=False, border=0)}<p>{self._legend}</p>" * bool(self._test.lines)
-        return f"<div><p><b>{escape(self.sentence)}</b></p>{table}</div>"
+        return as_html(self.sentence, self._tables())
 
     # The private members are no part of the stable interface. The writers of a report and of a mending read them.
 
@@ -217,6 +214,9 @@ class Gaps(Savable):
         allowed = ["the outcome's bounds and steps"] * self._test.bounded
         allowed += ["the survey's design"] * self.fit.model.panel.survey.is_complex
         return _LEGEND + f" They allow for {joined(allowed)}." * bool(allowed)
+
+    def _tables(self) -> list[tuple[pd.DataFrame, str]]:
+        return [(self._shown(), self._legend)] if self._test.lines else []
 
     def _shown(self) -> pd.DataFrame:
         """The table as a reader sees it."""

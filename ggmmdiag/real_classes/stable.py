@@ -1,11 +1,9 @@
 """`stability`: whether the classes come back in other samples, with its result and the sentences that say so."""
 
 import math
-import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +14,7 @@ from ggmmdiag.io.files.source import Data
 from ggmmdiag.io.fits import fitted
 from ggmmdiag.json_values import plain
 from ggmmdiag.real_classes.resampling import Refit, Refits, refit_all
+from ggmmdiag.real_classes.showing import as_html, as_text
 from ggmmdiag.saving import Savable
 from ggmmdiag.verdict.class_match import HANDFUL
 from ggmmdiag.words import capitalised, classes_in_words, in_words
@@ -163,12 +162,10 @@ class Stability(Savable):
         return plain(values | {name: table.reset_index() for name, table in tables.items()})
 
     def __repr__(self) -> str:
-        tables = (f"{table.to_string(index=False)}\n\n{textwrap.fill(note, 88)}" for table, note in self._shown())
-        return "\n\n".join([textwrap.fill(self.sentence, 88), *tables])
+        return as_text(self.sentence, self._shown())
 
     def _repr_html_(self) -> str:
-        tables = (f"{table.to_html(index=False, border=0)}<p>{escape(note)}</p>" for table, note in self._shown())
-        return f"<div><p><b>{escape(self.sentence)}</b></p>{''.join(tables)}</div>"
+        return as_html(self.sentence, self._shown())
 
     # The private members are no part of the stable interface. The writers of a mending read them.
 
@@ -253,18 +250,10 @@ class Stability(Savable):
             )
             for (k, row), share in zip(self.classes.iterrows(), self.fit.class_shares, strict=True)
         ]
-        held_out = self.held_out
-        numbers = [
-            (
-                str(k),
-                *(
-                    ("no maximum", "", "")
-                    if math.isnan(llf)
-                    else (f"{llf:,.1f}", f"{llf - held_out['llf'].max():,.1f}", f"{se:.1f}")
-                ),
-            )
-            for k, llf, se in held_out.itertuples()
-        ]
+        best, numbers = self.held_out["llf"].max(), []
+        for k, llf, se in self.held_out.itertuples():
+            cells = ("no maximum", "", "") if math.isnan(llf) else (f"{llf:,.1f}", f"{llf - best:,.1f}", f"{se:.1f}")
+            numbers.append((str(k), *cells))
         tables = [
             pd.DataFrame(classes, columns=["Class", "Share", "In 95% of resamples", "Jaccard", "Recovered"]),
             pd.DataFrame(numbers, columns=["Classes", "Held-out log-likelihood", "Against the best", "SE"]),

@@ -27,7 +27,8 @@ from ggmmdiag import outcomes
 from ggmmdiag.io.mplus import mplus_auxiliary, mplus_test
 from ggmmdiag.outcomes.baseline import analyse_baseline
 from ggmmdiag.outcomes.class_predictors import analyse_predictors
-from ggmmdiag.outcomes.contrasts import analyse_contrast, checked_points
+from ggmmdiag.outcomes.contrast_points import checked_points
+from ggmmdiag.outcomes.contrasts import analyse_contrast
 from ggmmdiag.outcomes.distal_outcomes import analyse_any
 from ggmmdiag.outcomes.variables import Subjects, as_formula
 from ggmmdiag.real_classes import Dropout

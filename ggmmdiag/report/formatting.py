@@ -14,6 +14,7 @@ import pandas as pd
 from core_fit import RELATIONS, Fit, GrowthMixture, MCMCFit, can_be_negative, joined, odds_text, plural
 from ggmmdiag.families import facts_of
 from ggmmdiag.outcomes import Distal
+from ggmmdiag.outcomes.three_step import flat
 from ggmmdiag.verdict.calibration import CheckResult
 from ggmmdiag.words import in_words, p_text, with_names
 
@@ -241,11 +242,6 @@ def residual_notes(fit: Fit) -> list[str]:
     return [note for note in notes if note]
 
 
-def coverage(level: float) -> str:
-    """The coverage of an interval at a significance level: "95%" for 0.05."""
-    return f"{100 * (1 - level):g}%"
-
-
 def short(value: float, spread: float = 0.0) -> str:
     """A number without idle zeros. One that is far from 0 beside its `spread`, such as a year, keeps two decimals."""
     text = f"{value:.2f}" if spread and abs(value) > 100 * spread else number(value + 0.0)
@@ -302,8 +298,7 @@ def stated_priors(fit: MCMCFit) -> dict[str, Any]:
 
 def analysis_table(frame: pd.DataFrame, fit: Fit) -> pd.DataFrame:
     """One of the tables of a distal outcome or of the predictors, with its index, as text."""
-    flat = frame.reset_index(drop=not any(frame.index.names))
-    return written(flat.rename(columns={"lower": "ci_lower", "upper": "ci_upper", "pvalue": "p"}), fit)
+    return written(flat(frame).rename(columns={"lower": "ci_lower", "upper": "ci_upper", "pvalue": "p"}), fit)
 
 
 def distal_details(result: Distal) -> dict[str, pd.DataFrame]:

@@ -23,7 +23,7 @@ from ggmmdiag.report.plain_data import versions
 from ggmmdiag.tables.chains import SLOWEST_SHOWN, slowest
 from ggmmdiag.tables.classes import SUBJECTS_SHOWN
 from ggmmdiag.verdict.findings import Finding
-from ggmmdiag.words import p_is, p_text
+from ggmmdiag.words import coverage, p_is, p_text
 
 if TYPE_CHECKING:
     from ggmmdiag.report.report import Report
@@ -83,7 +83,7 @@ def _for_figures(report: "Report") -> dict[str, Any]:
         "on_a_scale": all(model.family.outcome in MEASURED for model in models),
         "residual_variance": all(has_residual_variance(model.family) for model in models),
         "transformed": fit.model.transform is not None,
-        "coverage": formatting.coverage(report.level),
+        "coverage": coverage(report.level),
         "binned": report._sample.binning.times.binned,
         "unbalanced": np.ptp(fit.model.panel.counts) > 0,
         "banded": report.ok is not None,

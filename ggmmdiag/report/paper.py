@@ -90,8 +90,9 @@ def assemble(
     report: "Report", methods: str, first: Sequence[Table], figure: dict[str, Any], gaps: Gaps | None
 ) -> Manuscript:
     """The paper, with the tables on the choice of model `first`. `figure` has options of `plot_classes`."""
-    for name in figure.keys() - _FIGURE_OPTIONS:
-        raise InputError(f"{name!r} is no option of the paper's figure. {suggestion(name, _FIGURE_OPTIONS)}")
+    for name in figure:
+        if name not in _FIGURE_OPTIONS:
+            raise InputError(f"{name!r} is no option of the paper's figure. {suggestion(name, _FIGURE_OPTIONS)}")
     fit, after, options = report.fit, report._after_classes, dict(figure)
     by, level = options.pop("by", _arms(report)), options.pop("level", report.level)
     overviews = [Overview.of(part, by, level) for part in fit.by_outcome.values()]

@@ -18,7 +18,7 @@ from ggmmdiag.report import formatting
 from ggmmdiag.report.models_in_words import parameter_of
 from ggmmdiag.tables.classes import table_times
 from ggmmdiag.tables.overview import Overview
-from ggmmdiag.words import as_typed, capitalised, decimals_for, event_in_words, interval, journal_p, rounded
+from ggmmdiag.words import as_typed, capitalised, coverage, decimals_for, event_in_words, interval, journal_p, rounded
 
 if TYPE_CHECKING:
     from ggmmdiag.report.report import Report
@@ -105,7 +105,7 @@ def curves(overview: Overview) -> Table:
 
 def intervals(fit: Fit, level: float) -> str:
     """Such as "95% confidence interval"."""
-    return f"{formatting.coverage(level)} {'credible' if fit.method == 'mcmc' else 'confidence'} interval"
+    return f"{coverage(level)} {'credible' if fit.method == 'mcmc' else 'confidence'} interval"
 
 
 def _with_limits(numbers: Iterable[float], decimals: int) -> str:
@@ -135,8 +135,8 @@ def estimates(fit: Fit, level: float) -> Table:
     for owners in sorted(sections, key=lambda owners: (not owners, len(owners), owners)):
         heading = joined(map(fit.naming.title, owners)) or "All classes"
         rows += [[heading, "", "", "", ""]] * (fit.model.classes > 1) + sections[owners]
-    sampled, coverage = fit.method == "mcmc", formatting.coverage(level)
-    numbers = ["Posterior mean", "SD", f"{coverage} CrI"] if sampled else ["Estimate", "SE", f"{coverage} CI"]
+    sampled, share = fit.method == "mcmc", coverage(level)
+    numbers = ["Posterior mean", "SD", f"{share} CrI"] if sampled else ["Estimate", "SE", f"{share} CI"]
     cells = pd.DataFrame(rows, columns=["Parameter", *numbers, "p"])
     return Table("Estimates of the model's parameters.", cells, " ".join(_about_estimates(fit, bool(hidden.any()))))
 

@@ -15,7 +15,7 @@ from ggmmdiag.report import answers, formatting
 from ggmmdiag.report.after_classes import AfterClasses
 from ggmmdiag.verdict.class_match import bic_gain
 from ggmmdiag.verdict.findings import Finding
-from ggmmdiag.words import capitalised, p_is, p_text
+from ggmmdiag.words import capitalised, coverage, p_is, p_text
 
 if TYPE_CHECKING:
     from ggmmdiag.report.report import Report
@@ -40,7 +40,7 @@ def full_text(report: "Report", embedded: bool = False) -> str:
         *(textwrap.fill(failure, _WIDTH) for failure in report._after_classes.failures),
         _section(
             "Level-1 residuals over time",
-            f"The means farthest from zero, each with its own {formatting.coverage(report.level)} interval:",
+            f"The means farthest from zero, each with its own {coverage(report.level)} interval:",
             formatting.written(formatting.with_round_times(farthest, report), report.fit),
         ),
         _section(
