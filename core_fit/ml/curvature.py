@@ -15,6 +15,7 @@ from ..problem.solution import Solution
 _LEAST_ROUGH = 0.02
 # A quantity is not identified if more than this share of its squared movement is along flat directions.
 _FREE_SHARE = 1e-4
+_NEAR_ZERO = 0.05  # For the root of a variance, in the optimiser's coordinates.
 
 
 class _Axes(NamedTuple):
@@ -57,14 +58,29 @@ class Curvature:
     @cached_property
     def _axes(self) -> _Axes:
         directions = self.coordinates.free_directions(self.x)
-        information = np.nan_to_num(Optimiser(self.coordinates, self.solution.y).information(self.x, directions))
+        optimiser = Optimiser(self.coordinates, self.solution.y)
+        information = np.nan_to_num(optimiser.information(self.x, directions))
         if self.solution.problem.numerics.smooth:
-            return _diagonalise(information, directions)
+            bends = self._false_bends(np.nan_to_num(optimiser.gradient(self.x)))
+            return _diagonalise(information + directions.T * bends @ directions, directions)
         axes = _diagonalise((information + information.T) / 2, directions)
         if (axes.values < _LEAST_ROUGH).any():
             # The numerical error outweighs the curvature somewhere. The scores' outer product needs no differences.
             return _diagonalise(directions.T @ self._outer @ directions, directions)
         return axes
+
+    def _false_bends(self, gradient: np.ndarray) -> np.ndarray:
+        """(p,) how far the log-likelihood bends upwards along each coordinate only because that is a variance's root.
+
+        A climb can end at a variance near zero when the top lies a hair further out. The slope that is left then shows
+        as an upward bend of gradient / x, which would pass for a flat direction.
+        """
+        x, bends = self.x, np.zeros(len(self.x))
+        for j in np.flatnonzero((np.abs(x) < _NEAR_ZERO) & (gradient * x > 0)):
+            mirrored = np.where(np.arange(len(x)) == j, -x, x)
+            if np.array_equal(self.coordinates.entries(mirrored), self.coordinates.entries(x)):
+                bends[j] = gradient[j] / x[j]
+        return bends
 
     @property
     def is_measurable(self) -> bool:
