@@ -107,7 +107,11 @@ def test_the_prior_gradient_matches_finite_differences(arguments, stated):
     "name", ["normal, membership regression", "median", "Brownian, variance terms", "t, exponential process"]
 )
 def test_the_joint_test_passes_and_a_broken_step_fails_it(name):
-    assert geweke.largest_z(name, 2500) < 4
+    """Rounding sends the chain another way on each kind of processor, and a short one passes 4 in 1 of 40 runs.
+
+    So it is then run four times as long, which doubles the z of a real error.
+    """
+    assert geweke.largest_z(name, 2500) < 4 or geweke.largest_z(name, 10_000) < 4
     assert geweke.largest_z(name, 800, geweke.BROKEN_HAMILTONIAN) > 5
 
 
