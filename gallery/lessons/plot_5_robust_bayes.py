@@ -117,11 +117,14 @@ table = comparison.table[["mean_deviance", "pd", "dic", "waic", "loo"]]
 print(table.round(1))
 for criterion in ("dic", "waic", "loo"):
     assert table.loc["normal", criterion] > table.loc[["t", "median"], criterion].max() + 100
-assert table["dic"].idxmin() == "median"
+assert table["waic"].idxmin() == table["loo"].idxmin() == "median"
 
 # %%
-# Both robust families beat the normal by far, on all three criteria. The median model leads, by a much smaller margin.
-# Differences of a few points mean little, and change from one run of the chains to the next.
+# Both robust families beat the normal by far, on all three criteria. By WAIC and LOO the median model leads, by a much
+# smaller margin. Differences of a few points mean little, and change from one run of the chains to the next.
+#
+# Look at ``pd`` before you trust DIC. Here the t model can give its heavy tails to either class. If its chains visit
+# both answers, their mean fits neither: ``pd`` falls below zero, and DIC flatters the model. WAIC and LOO do not.
 #
 # What did the median model buy? The spikes swell the normal model's residual variance, and with it the uncertainty of
 # every curve. Here are the posterior SDs.
@@ -168,15 +171,17 @@ assert rhat.max() < 1.05
 
 # %%
 # **2.** The normal and median models are close, and the t model is furthest off. It gives class 1 very heavy tails, and
-# moves subjects with a spike into it. A good DIC does not ensure that the classes mean what you think.
+# moves subjects with a spike into it. A good DIC does not ensure that the classes mean what you think. Its chains can
+# mix two answers, so we take the likelier one, by maximum likelihood.
 
 true_class = data.groupby("id")["true_class"].first()
 truth = (true_class == 1).mean()
-shares = pd.Series({name: each.class_shares[1] for name, each in comparison.fits.items()})
-df = comparison.fits["t"].params[["df[1]", "df[2]"]]
+fits = {**comparison.fits, "t": candidates["t"].fit(progress=False)}
+shares = pd.Series({name: each.class_shares[1] for name, each in fits.items()})
+df = fits["t"].params[["df[1]", "df[2]"]]
 print(f"True share of class 1: {truth:.2f}", shares.round(2).to_dict(), df.round(1).to_dict(), sep="\n")
 spike = data.groupby("id")["y"].max() - data.groupby("id")["y"].median()
-moved = (true_class == 2) & (comparison.fits["t"].posterior[1] > 0.5)
+moved = (true_class == 2) & (fits["t"].posterior[1] > 0.5)
 print(f"Highest value above own median: {spike[moved].mean():.1f} if moved, {spike[~moved].mean():.1f} if not")
 assert spike[moved].mean() > 2 * spike[~moved].mean()
 assert (shares - truth).abs().idxmax() == "t"
