@@ -217,8 +217,10 @@ class Dropout(Savable):
         )
 
     def _tables(self) -> list[tuple[pd.DataFrame, str]]:
+        if not self.fits:
+            return []
         shown = self._shown()
-        return [(shown.cells, shown.note)] if self.fits else []
+        return [(shown.cells, shown.note)]
 
     def _shown(self) -> Table:
         """The table for a reader."""

@@ -250,8 +250,9 @@ class Stability(Savable):
             )
             for (k, row), share in zip(self.classes.iterrows(), self.fit.class_shares, strict=True)
         ]
-        best, numbers = self.held_out["llf"].max(), []
-        for k, llf, se in self.held_out.itertuples():
+        held_out = self.held_out
+        best, numbers = held_out["llf"].max(), []
+        for k, llf, se in held_out.itertuples():
             cells = ("no maximum", "", "") if math.isnan(llf) else (f"{llf:,.1f}", f"{llf - best:,.1f}", f"{se:.1f}")
             numbers.append((str(k), *cells))
         tables = [
